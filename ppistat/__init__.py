@@ -1,0 +1,56 @@
+"""Prediction-powered inference: valid intervals and tests from few labels and many predictions."""
+
+import typing as _typing
+
+from . import families
+from .api import (
+    ppi_glm,
+    ppi_logit,
+    ppi_mean,
+    ppi_ols,
+    ppi_poisson,
+    ppi_quantile,
+    ppi_ratio,
+    ppi_total,
+)
+from .arrays import PPI
+from .designs.design import Design
+from .errors import PPIError, PPIWarning
+from .predictors.crossfit import CrossFit
+from .predictors.singlefit import SingleFit
+
+if _typing.TYPE_CHECKING:
+    from .predictors.kernel import KernelRidge
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PPI",
+    "CrossFit",
+    "Design",
+    "KernelRidge",
+    "PPIError",
+    "PPIWarning",
+    "SingleFit",
+    "families",
+    "ppi_glm",
+    "ppi_logit",
+    "ppi_mean",
+    "ppi_ols",
+    "ppi_poisson",
+    "ppi_quantile",
+    "ppi_ratio",
+    "ppi_total",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "KernelRidge":  # importing scikit-learn takes longer than all the rest
+        from .predictors.kernel import KernelRidge
+
+        return KernelRidge
+    raise AttributeError(f"module 'ppistat' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

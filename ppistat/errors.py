@@ -1,0 +1,123 @@
+"""Errors, warnings and the helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import importlib
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from types import FrameType
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class PPIError(ValueError):
+    """The input cannot be analysed. The message names the cause and the remedy."""
+
+
+class PPIWarning(UserWarning):
+    """The fit went through, but something about it deserves a look."""
+
+
+class NoRoot(PPIError):
+    """The estimating equation has no solution."""
+
+
+class MissingExtra(PPIError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def caller() -> tuple[FrameType, int]:
+    """The nearest frame outside the package, and how far above our caller it is."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "ppistat":
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PPIWarning, stacklevel=caller()[1] + 1)
+
+
+@dataclass
+class Notes:
+    """The remarks printed under a summary. Warnings are kept too, so that they outlive a filter."""
+
+    lines: list[str] = field(default_factory=list)
+
+    def add(self, message: str) -> None:
+        if message not in self.lines:
+            self.lines.append(message)
+
+    def warn(self, message: str) -> None:
+        if f"Warning: {message}" not in self.lines:
+            self.lines.append(f"Warning: {message}")
+            warn(message)
+
+
+def show(value: Any) -> str:
+    """A value as the user would type it."""
+    text = repr(value.item() if getattr(value, "shape", None) == () else value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    values = list(values)
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(show, values[:most])) + more
+
+
+def suggest(name: Any, choices: Iterable[Any]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    choices = list(choices)
+    folded = {str(choice).lower().strip(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
+    return f"Did you mean {show(folded[near[0]])}?" if near else f"There are: {listing(choices)}."
+
+
+def check_option(name: str, value: Any, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise PPIError(f"Unknown {name}={show(value)}. Choose from {listing(choices, 20)}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    try:
+        inside = bool(0 < value < 1)
+    except (TypeError, ValueError):
+        inside = False
+    if not inside:
+        raise PPIError(f"{name} must be a number strictly between 0 and 1, not {show(value)}.")
+
+
+def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Turn an unknown keyword into a PPIError that offers the near name."""
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+    title = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        for name in kwargs:
+            if name not in names:
+                raise PPIError(f"{title}() has no keyword {name!r}. {suggest(name, names)}")
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtra(
+            f"{purpose} needs {package}, which could not be imported ({error}). Install the "
+            f"'{extra}' extra, ppistat[{extra}]: in a checkout, pip install \".[{extra}]\"."
+        ) from error

@@ -1,0 +1,238 @@
+"""Generalized linear models: U = x (y - μ) μ'(η) / V(μ)."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..blocks import Array, Block
+from ..errors import PPIError, show
+from ..linalg import gram, least_squares
+from ..solver import Jacobian
+from .base import NO_MATRIX, ResidualFamily
+from .links import as_link, link_name
+
+_EPSILON = np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class GLMFamily(ResidualFamily):
+    """A variance function V(μ) and a link. Dispersion cancels from every sandwich."""
+
+    link: Any = None
+
+    default_link: ClassVar[str]
+    #: The link under which μ'(η) equals V(μ), so that U = x (y - μ).
+    natural_link: ClassVar[str | None] = None
+
+    def __post_init__(self) -> None:
+        link = as_link(self.default_link if self.link is None else self.link)
+        natural = getattr(link, "name", "") == self.natural_link
+        object.__setattr__(self, "link", link)
+        object.__setattr__(self, "canonical", natural)
+        object.__setattr__(self, "linear", natural and self.natural_link == "identity")
+
+    @abstractmethod
+    def variance(self, mu: Array) -> Array:
+        """V(μ)."""
+
+    @abstractmethod
+    def variance_deriv(self, mu: Array) -> Array:
+        """V'(μ)."""
+
+    def _admit(self, mu: Array) -> Array:
+        """μ where it is a possible mean, NaN elsewhere."""
+        return np.where(mu > 0, mu, np.nan)
+
+    @property
+    def title(self) -> str:
+        return f"{type(self).__name__} ({link_name(self.link)})"
+
+    def eta(self, params: Array, block: Block) -> Array:
+        eta = block.exog @ params
+        return eta if block.offset is None else eta + block.offset
+
+    def mean(self, params: Array, block: Block) -> Array:
+        return self.link.inverse(self.eta(params, block))[:, None]
+
+    def slopes(self, params: Array, block: Block) -> Array:
+        """∂μ/∂x, shape (n, 1, q)."""
+        return self.link.inverse_deriv(self.eta(params, block))[:, None, None] * params
+
+    def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
+        """μ, μ'(η) and V(μ)."""
+        with np.errstate(all="ignore"):
+            mu = self._admit(self.link.inverse(eta))
+            return mu, self.link.inverse_deriv(eta), self.variance(mu)
+
+    def loadings(self, params: Array, block: Block) -> Array:
+        if self.canonical:
+            return block.exog
+        _, slope, variance = self._terms(self.eta(params, block))
+        return block.exog * (slope / variance)[:, None]
+
+    def working_weights(self, params: Array, block: Block) -> Array:
+        _, slope, variance = self._terms(self.eta(params, block))
+        return slope * slope / variance
+
+    def sums(
+        self, params: Array, block: Block, weights: Array | None, kind: Jacobian
+    ) -> tuple[Array, Array]:
+        eta, endog = self.eta(params, block), block.endog[:, 0]
+        curvature = None
+        if self.canonical:
+            mu = self.link.inverse(eta)
+            residual = endog - mu
+            if kind and not self.linear:
+                curvature = self.variance(mu)
+        else:
+            mu, slope, variance = self._terms(eta)
+            ratio = slope / variance
+            residual, curvature = (endog - mu) * ratio, slope * ratio
+            if kind == "observed":
+                bend = self.link.inverse_deriv2(eta) / variance - ratio**2 * self.variance_deriv(mu)
+                curvature = curvature - (endog - mu) * bend
+        if weights is not None:
+            residual = residual * weights
+            curvature = weights if curvature is None else curvature * weights
+        return residual @ block.exog, gram(block.exog, curvature) if kind else NO_MATRIX
+
+    def starts(self, block: Block, weights: Array) -> Iterator[Array]:
+        if self.linear:
+            yield np.zeros(block.exog.shape[1])
+            return
+        endog = block.endog[:, 0]
+        offset = 0.0 if block.offset is None else block.offset
+        center = np.full(len(block), weights @ endog / weights.sum())
+        with np.errstate(all="ignore"):
+            eta = self.link(self._admit((endog + center) / 2))
+            mu, slope, variance = self._terms(eta)
+            working = weights * slope * slope / variance
+            response = eta - offset + (endog - mu) / slope
+            flat = self.link(center) - np.mean(offset)
+        if np.isfinite(response).all() and (working > 0).all():
+            yield least_squares(block.exog, response, working)
+        if np.isfinite(flat).all():
+            yield least_squares(block.exog, flat, weights)
+
+    def _eta_unit(self, block: Block) -> float:
+        # Under a power link the linear predictor carries the outcome's units.
+        power = 1.0 if link_name(self.link) == "identity" else getattr(self.link, "power", 0.0)
+        return float(np.abs(block.endog).mean() or 1.0) ** power
+
+
+@dataclass(frozen=True)
+class Gaussian(GLMFamily):
+    """Least squares. The default link is the identity."""
+
+    default_link = natural_link = "identity"
+
+    def variance(self, mu: Array) -> Array:
+        return np.ones_like(mu)
+
+    def variance_deriv(self, mu: Array) -> Array:
+        return np.zeros_like(mu)
+
+    def _admit(self, mu: Array) -> Array:
+        return mu
+
+
+@dataclass(frozen=True)
+class Binomial(GLMFamily):
+    """Binary outcomes and proportions. The default link is the logit."""
+
+    default_link = natural_link = "logit"
+
+    def variance(self, mu: Array) -> Array:
+        return mu * (1 - mu)
+
+    def variance_deriv(self, mu: Array) -> Array:
+        return 1 - 2 * mu
+
+    def _admit(self, mu: Array) -> Array:
+        return np.where((mu >= 0) & (mu <= 1), np.clip(mu, _EPSILON, 1 - _EPSILON), np.nan)
+
+    def invalid(self, endog: Array) -> tuple[Array, str]:
+        return (endog < 0) | (endog > 1), "between 0 and 1"
+
+
+@dataclass(frozen=True)
+class PowerFamily(GLMFamily):
+    """V(μ) = μ to a power."""
+
+    power: ClassVar[float]
+
+    def variance(self, mu: Array) -> Array:
+        return mu if self.power == 1 else mu**self.power
+
+    def variance_deriv(self, mu: Array) -> Array:
+        return self.power * mu ** (self.power - 1)
+
+    def invalid(self, endog: Array) -> tuple[Array, str]:
+        if self.power <= 0:
+            return super().invalid(endog)
+        return (endog < 0, "zero or more") if self.power < 2 else (endog <= 0, "above zero")
+
+
+@dataclass(frozen=True)
+class Poisson(PowerFamily):
+    """Counts and other outcomes that are not negative. The default link is the log."""
+
+    default_link = natural_link = "log"
+    power = 1.0
+
+
+@dataclass(frozen=True)
+class Gamma(PowerFamily):
+    """Positive outcomes with V(μ) = μ². The default link is the inverse, as in statsmodels."""
+
+    default_link = "inverse"
+    power = 2.0
+
+
+@dataclass(frozen=True)
+class InverseGaussian(PowerFamily):
+    """Positive outcomes with V(μ) = μ³. The default link is the inverse square."""
+
+    default_link = "inverse_squared"
+    power = 3.0
+
+
+@dataclass(frozen=True)
+class Tweedie(PowerFamily):
+    """V(μ) = μ to the `var_power`. The default link is the log."""
+
+    var_power: float = 1.0
+    default_link = "log"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.isfinite(self.var_power):
+            raise PPIError(f"var_power must be a finite number, not {show(self.var_power)}.")
+        object.__setattr__(self, "power", float(self.var_power))
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(GLMFamily):
+    """Counts with V(μ) = μ + `alpha` μ², where `alpha` is fixed. The default link is the log."""
+
+    alpha: float = 1.0
+    default_link = "log"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.alpha < np.inf:
+            raise PPIError(f"alpha must be zero or more, not {show(self.alpha)}.")
+
+    def variance(self, mu: Array) -> Array:
+        return mu + self.alpha * mu * mu
+
+    def variance_deriv(self, mu: Array) -> Array:
+        return 1 + 2 * self.alpha * mu
+
+    def invalid(self, endog: Array) -> tuple[Array, str]:
+        return endog < 0, "zero or more"

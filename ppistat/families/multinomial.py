@@ -1,0 +1,55 @@
+"""The multinomial logit: U = (y - π) ⊗ x over all classes but the first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks import Array, Block
+from ..linalg import gram
+from ..solver import Jacobian
+from .base import NO_MATRIX, ResidualFamily
+
+
+@dataclass(frozen=True)
+class Multinomial(ResidualFamily):
+    """Unordered classes. The first is the reference; parameters are named `class:column`."""
+
+    def mean(self, params: Array, block: Block) -> Array:
+        eta = block.exog @ params.reshape(-1, block.exog.shape[1]).T
+        top = np.maximum(eta.max(axis=1, keepdims=True), 0.0)
+        odds = np.exp(eta - top)
+        return odds / (np.exp(-top) + odds.sum(axis=1, keepdims=True))
+
+    def probabilities(self, params: Array, block: Block) -> Array:
+        """π for every class, the reference too."""
+        mean = self.mean(params, block)
+        return np.column_stack([1 - mean.sum(axis=1), mean])
+
+    def slopes(self, params: Array, block: Block) -> Array:
+        """∂π/∂x for every class, shape (n, classes, q)."""
+        width = block.exog.shape[1]
+        coefs = np.vstack([np.zeros(width), params.reshape(-1, width)])
+        shares = self.probabilities(params, block)
+        return shares[:, :, None] * (coefs - (shares @ coefs)[:, None, :])
+
+    def sums(
+        self, params: Array, block: Block, weights: Array | None, kind: Jacobian
+    ) -> tuple[Array, Array]:
+        weights = np.ones(len(block)) if weights is None else weights
+        mean = self.mean(params, block)
+        value = (((block.endog - mean).T * weights) @ block.exog).ravel()
+        if not kind:
+            return value, NO_MATRIX
+        classes, width = mean.shape[1], block.exog.shape[1]
+        information = np.empty((classes, width, classes, width))
+        for a in range(classes):
+            for b in range(a + 1):
+                part = gram(block.exog, weights * mean[:, a] * ((a == b) - mean[:, b]))
+                information[a, :, b, :] = information[b, :, a, :] = part
+        return value, information.reshape(len(value), len(value))
+
+    def starts(self, block: Block, weights: Array) -> Iterator[Array]:
+        yield np.zeros(block.endog.shape[1] * block.exog.shape[1])

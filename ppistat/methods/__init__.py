@@ -1,0 +1,1 @@
+"""Methods: each chooses λ or a recalibration of the predictions, and solves the equation."""

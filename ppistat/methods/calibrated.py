@@ -1,0 +1,161 @@
+"""Calibration: a regression of the outcome, or of its score, takes the predictor's place."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..blocks import Array, Block
+from ..errors import NoRoot
+from ..families.base import Family, ResidualFamily
+from ..linalg import dense, gram, least_squares, solve, whitener
+from ..problem import Equation, Estimate, Problem
+from .rectified import rectified
+from .regressors import Column, Prediction, choose, evaluate
+
+
+def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> Estimate:
+    """Regress y on z = (covariates, predictions), and solve the equation with that fit as m.
+
+    The estimate is linear in the labels. Label j enters with the g-weighted loading
+    g_j = a_j + (mean_all a z' - Σ w a z') (Σ w z z')⁻¹ z_j, which the variance uses too.
+    """
+    family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
+    assert isinstance(family, ResidualFamily)
+    proxy, pool = problem.predictions
+    columns, spline = choose(problem, _model_terms(problem, pilot), flexible)
+
+    # Orthogonal to the model's columns and of unit size, the added ones keep z well conditioned.
+    exog, added = dense(labeled.exog), evaluate(columns, proxy)
+    width = exog.shape[1]
+    rotate = np.eye(width + len(columns))
+    rotate[:width, width:] = -least_squares(exog, added, weights)
+    basis = np.hstack([exog, added]) @ rotate
+    coefs = rotate @ least_squares(basis, labeled.endog, weights)
+
+    def recalibrate(block: Block) -> Block:
+        fitted = block.exog @ coefs[:width] + evaluate(columns, block) @ coefs[width:]
+        return block.with_endog(fitted)
+
+    estimate = rectified(problem.map_predictions(recalibrate), 1.0, pilot)
+    params = estimate.params
+
+    def cross_products(block: Block) -> Array:
+        loadings = family.loadings(params, block).T
+        return np.hstack([dense(loadings @ block.exog), loadings @ evaluate(columns, block)])
+
+    loadings = dense(estimate.loadings)
+    gap = pool.sum(cross_products) @ rotate / pool.size - (loadings.T * weights) @ basis
+    loadings = loadings + basis @ solve(gram(basis, weights), gap.T)
+
+    lam = _slopes(problem, columns)
+    used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
+    remark = "The predictions add nothing to the covariates, and were left out."
+    if used:
+        shape = "a linear spline of " if spline else ""
+        others = " and the model's columns" if width > 1 else ""
+        remark = f"The outcome was regressed on {shape}{', '.join(used)}{others}."
+    return replace(
+        estimate,
+        lam=lam,
+        loadings=loadings,
+        regressors=basis[:, width:],
+        calibrated=True,
+        remark=remark,
+    )
+
+
+def _model_terms(problem: Problem, pilot: Array | None) -> list[Column]:
+    """What the model itself expects of y, where its columns do not already span that."""
+    family, labeled = problem.family, problem.labeled
+    if labeled.denominator is not None:
+        return [_denominator]
+    if pilot is None or (family.linear and labeled.offset is None):
+        return []
+    assert isinstance(family, ResidualFamily)
+    return [partial(_fitted_mean, family, pilot, at) for at in range(labeled.endog.shape[1])]
+
+
+def _denominator(block: Block) -> Array:
+    assert block.denominator is not None
+    return block.denominator
+
+
+def _fitted_mean(family: ResidualFamily, params: Array, column: int, block: Block) -> Array:
+    with np.errstate(all="ignore"):
+        return family.mean(params, block)[:, column]
+
+
+def _slopes(problem: Problem, columns: list[Column]) -> Array:
+    """Each predictor's slope in the linear calibration: what plays the part of λ."""
+    labeled, classes = problem.labeled, problem.labeled.endog.shape[1]
+    columns = [c for c in columns if not isinstance(c, partial) or c.func is _fitted_mean]
+    basis = np.hstack([dense(labeled.exog), evaluate(columns, problem.predictions[0])])
+    coefs = least_squares(basis, labeled.endog, problem.sampling.weights)[labeled.exog.shape[1] :]
+    lam = np.zeros(len(problem.predictors))
+    for column, row in zip(columns, coefs, strict=True):
+        if isinstance(column, Prediction):
+            predictor, own = divmod(column.column, classes)
+            lam[predictor] += row[own] / max(classes - 1, 1)
+    return lam
+
+
+def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Array, Array, Array]:
+    """Weights w g that reproduce the pool's mean of (1, auxiliary).
+
+    Returns g, the centered and whitened auxiliaries on the labeled rows, and the whitening matrix.
+    """
+    proxy, pool = problem.predictions
+    weights, values = problem.sampling.weights, auxiliary(proxy)
+    center = weights @ values / weights.sum()
+    spread = gram(values - center, weights)
+    flat = spread.diagonal() <= 1e-20 * (weights @ np.square(values))
+    whiten = whitener(spread * np.outer(~flat, ~flat))
+    basis = (values - center) @ whiten
+    gap = (pool.sum(lambda block: auxiliary(block).sum(axis=0)) / pool.size - center) @ whiten
+    return 1 / weights.sum() + basis @ gap, basis, whiten
+
+
+def calibrate_scores(problem: Problem, pilot: Array | None) -> Estimate:
+    """The Chen-Chen estimator: λ is the matrix that regresses U on Ũ.
+
+    Ũ is taken at the fit to the predictions alone. Nothing is assumed of how U depends on what is
+    predicted, so this serves predicted covariates and custom families.
+    """
+    family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
+    if pilot is None:
+        pilot = Equation(problem, 1.0).solve()[0]
+    try:
+        naive = Equation(replace(problem, labeled=problem.predictions[0]), 1.0).solve(pilot)[0]
+    except NoRoot:
+        naive = pilot  # any fixed value is valid; the naive fit is only the most efficient
+
+    g, basis, whiten = g_weights(problem, partial(family.scores, naive))
+    scores = family.scores(pilot, labeled)
+    equation = Equation(problem, 0.0, shift=(weights * g) @ scores)
+    params, information = equation.solve(pilot)
+
+    scores = family.scores(params, labeled)
+    coefs = (basis.T * weights) @ scores
+    residuals = scores - weights @ scores / weights.sum() - basis @ coefs
+    matrix = whiten @ coefs
+    bread = problem.to_user(solve(information, np.eye(len(params))))
+    return Estimate(
+        problem,
+        params,
+        lam=np.linalg.solve(bread.T, (bread @ matrix.T).T).diagonal(),
+        residuals=residuals,
+        loadings=g[:, None],
+        information=lambda kind: equation(params, kind)[1],
+        proxy_scores=partial(_projected_scores, family, naive, matrix),
+        regressors=basis,
+        calibrated=True,
+        remark="The labeled scores were regressed on the predicted ones (Chen-Chen).",
+    )
+
+
+def _projected_scores(family: Family, params: Array, matrix: Array, block: Block) -> Array:
+    return family.scores(params, block) @ matrix

@@ -1,0 +1,86 @@
+"""The rectified equation with one λ: "classical" (0), "ppi" (1) and "ppi++" (tuned)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..blocks import Array, Block
+from ..designs.sampling import Sampling
+from ..errors import NoRoot
+from ..families.base import Family, ResidualFamily
+from ..linalg import whitener
+from ..problem import Equation, Estimate, Problem
+from ..solver import Jacobian
+
+
+def rectified(problem: Problem, lam: float, start: Array | None) -> Estimate:
+    """Algorithm 1, with the predictions' terms weighted by `lam`."""
+    family, labeled = problem.family, problem.labeled
+    equation = Equation(problem, lam)
+    params, last = (start, None) if lam == 0 and start is not None else equation.solve(start)
+
+    if isinstance(family, ResidualFamily) and not problem.predicted_exog:
+        residuals = labeled.endog - (1 - lam) * family.mean(params, labeled)
+        if lam:
+            residuals = residuals - lam * problem.predictions[0].endog
+        loadings = family.loadings(params, labeled)
+    else:
+        residuals, loadings = family.scores(params, labeled), np.ones((len(labeled), 1))
+        if lam:
+            residuals = residuals - lam * family.scores(params, problem.predictions[0])
+
+    def information(kind: Jacobian) -> Array:
+        return last if family.linear and last is not None else equation(params, kind)[1]
+
+    proxy_scores = partial(scaled_scores, family, params, lam) if lam else None
+    return Estimate(
+        problem, params, np.array([lam]), residuals, loadings, information, proxy_scores
+    )
+
+
+def scaled_scores(family: Family, params: Array, lam: Array | float, block: Block) -> Array:
+    return lam * family.scores(params, block)
+
+
+def best_lam(sampling: Sampling, scores: Array, proxy_scores: Array) -> float:
+    """The λ that minimizes tr(Var(U)⁻¹ Var(U - λŨ)) under the sampling's variance.
+
+    For one parameter that is Cov(U, Ũ)/Var(Ũ). For several, unlike the plain trace, it does not
+    depend on the units or the coding of the covariates.
+    """
+    true, proxy = (np.vstack(sampling.deviations(values)) for values in (scores, proxy_scores))
+    whiten = whitener(true.T @ true)
+    uncentered = np.square((proxy_scores * sampling.weights[:, None]) @ whiten).sum()
+    true, proxy = true @ whiten, proxy @ whiten
+    spread = np.square(proxy).sum()
+    # Constant predictions leave only rounding error after centering.
+    return float((true * proxy).sum() / spread) if spread > 1e-20 * uncentered else 0.0
+
+
+def two_sample_share(problem: Problem, two_sample: bool) -> float:
+    """How much λ shrinks when the variance charges for the pool's mean separately."""
+    size = problem.predictions[1].size
+    return size / (size + len(problem.labeled)) if two_sample or size < problem.nobs else 1.0
+
+
+def power_tuned(problem: Problem, pilot: Array | None, two_sample: bool) -> Estimate:
+    """PPI++: λ is tuned on the labeled rows at a pilot estimate, so it costs no pass."""
+    family = problem.family
+    at = Equation(problem, 1.0).solve()[0] if pilot is None else pilot
+    proxy_scores = family.scores(at, problem.predictions[0])
+    lam = best_lam(problem.sampling, family.scores(at, problem.labeled), proxy_scores)
+    lam *= two_sample_share(problem, two_sample)
+    if problem.learned:
+        # Out-of-fold noise runs against the labels by construction; that is no signal.
+        lam = max(lam, 0.0)
+    try:
+        estimate = rectified(problem, lam, at if lam else pilot)
+    except NoRoot:
+        if 0 <= lam <= 1:
+            raise
+        # Between 0 and 1 the equation is the gradient of a concave function.
+        estimate = rectified(problem, float(np.clip(lam, 0, 1)), pilot)
+    return replace(estimate, remark="lambda was tuned to least variance.")

@@ -1,0 +1,1 @@
+"""Predictors: each gives a prediction for every row, and knows nothing of the estimand."""

@@ -1,0 +1,123 @@
+"""The columns that a learner is trained on, and their encoding."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..errors import PPIError, listing, show
+from ..rows.columns import codes_of, is_missing, levels_of, plain, refuse_numbers_as_text
+from ..rows.tables import Tables
+
+_TAKES_TEXT = (
+    "ColumnTransformer",
+    "FunctionTransformer",
+    "OneHotEncoder",
+    "OrdinalEncoder",
+    "TargetEncoder",
+    "TableVectorizer",
+)
+
+
+def as_feature_list(features: Any) -> list[Any] | None:
+    if features is None:
+        return None
+    names = [features] if isinstance(features, str) else list(features)
+    if not names:
+        raise PPIError("features= is empty. Name at least one column.")
+    return list(dict.fromkeys(names))
+
+
+def usable_columns(candidates: Sequence[Any], tables: Tables) -> list[Any]:
+    """The candidates that every row has a value in, less dates and ids."""
+    labeled = tables.labeled
+    gaps = _with_gaps(candidates, labeled) | (
+        tables.reduce(partial(_with_gaps, candidates), candidates) or set()
+    )
+    usable = []
+    for name in candidates:
+        column = plain(labeled[name])
+        text = column.dtype.kind not in "biuf"
+        is_id = text and column.nunique() > max(20, len(column) // 2)
+        if name not in gaps and not is_id and column.dtype.kind not in "mM":
+            usable.append(name)
+    return usable
+
+
+def _with_gaps(candidates: Sequence[Any], frame: pd.DataFrame) -> set[Any]:
+    return {name for name in candidates if is_missing(frame[name]).any()}
+
+
+@dataclass(frozen=True)
+class Features:
+    """Numbers as they are and text as indicators, unless the learner encodes for itself."""
+
+    columns: list[Any]
+    levels: dict[Any, list[Any]]
+    #: "array" or "frame" of numbers, the "raw" columns, or one column of "documents".
+    form: str
+
+    @classmethod
+    def learn(cls, columns: list[Any], labeled: pd.DataFrame, estimator: Any) -> Features:
+        parameters = estimator.get_params(deep=True)
+        parts = {type(part).__name__ for part in parameters.values()}
+        by_name = any(
+            key.endswith(("categorical_features", "cat_features"))
+            and isinstance(value, list | tuple)
+            for key, value in parameters.items()
+        )
+        if parts.intersection(_TAKES_TEXT) or by_name:
+            return cls(columns, {}, "raw")
+        if len(columns) == 1 and any(part.endswith("Vectorizer") for part in parts):
+            return cls(columns, {}, "documents")
+        levels = {}
+        for name in columns:
+            column = plain(labeled[name])
+            if column.dtype.kind not in "biuf":
+                levels[name] = levels_of(column)
+                remedy = "For categories, make it a Categorical."
+                refuse_numbers_as_text(column, levels[name], f"Feature {show(name)}", remedy)
+        if sum(map(len, levels.values())) > limits.MODEL_COLUMNS:
+            raise PPIError(
+                f"The text features {listing(levels)} have over {limits.MODEL_COLUMNS:,} levels. "
+                "Leave out ids with features=, or give a pipeline that encodes them."
+            )
+        return cls(columns, levels, "frame" if hasattr(estimator, "steps") else "array")
+
+    def __call__(self, frame: pd.DataFrame) -> Any:
+        if self.form in ("raw", "documents"):
+            return frame[self.columns if self.form == "raw" else self.columns[0]]
+        parts, names = [], []
+        for name in self.columns:
+            column = plain(frame[name])
+            if name in self.levels:
+                # A level that no labeled row has gets no indicator; the rectifier covers the loss.
+                levels = self.levels[name]
+                parts.append(np.equal.outer(codes_of(column, levels), np.arange(len(levels))))
+                names += [f"{name}[{level}]" for level in levels]
+            elif column.dtype.kind in "biuf":
+                parts.append(column.to_numpy())
+                names.append(str(name))
+            else:
+                raise PPIError(
+                    f"Feature {show(name)} is numbers in the labeled rows but text in others."
+                )
+        matrix = np.column_stack(parts).astype(float, copy=False)
+        return pd.DataFrame(matrix, columns=names) if self.form == "frame" else matrix
+
+    def failure(self, estimator: Any, frame: pd.DataFrame, error: Exception) -> PPIError:
+        gaps = sorted(_with_gaps(self.columns, frame), key=str)
+        hint = f" Feature {listing(gaps)} has missing values: impute them or leave it out." * bool(
+            gaps
+        )
+        reason = str(error).strip().partition("\n")[0]
+        return PPIError(
+            f"{type(estimator).__name__} failed on the features {listing(self.columns)}: "
+            f"{type(error).__name__}: {reason}{hint}"
+        )

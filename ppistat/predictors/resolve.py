@@ -1,0 +1,148 @@
+"""The predictors, from whatever `predictor=` was given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import PPIError, listing, show, suggest
+from ..estimand import Estimand
+from ..rows.columns import is_missing, unique, where
+from ..rows.tables import Handed
+from .crossfit import CrossFit
+from .fixed import Fixed, as_fixed, from_columns, is_unfitted
+from .singlefit import SingleFit
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """The outcome's predictors, fixed or to be learned, and those of any covariates."""
+
+    variable: Any
+    fixed: list[Fixed] = field(default_factory=list)
+    learner: CrossFit | SingleFit | None = None
+    covariates: dict[Any, Fixed] = field(default_factory=dict)
+    #: The columns that only labeled rows have.
+    targets: list[Any] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[Any] | None:
+        """The columns that the fixed predictors read; None if any may be."""
+        parts = [each.columns for each in (*self.fixed, *self.covariates.values())]
+        return None if None in parts else unique(*filter(None, parts))
+
+    @property
+    def names(self) -> list[str]:
+        if self.learner is not None:
+            return [repr(self.learner)]
+        return [each.name for each in self.fixed]
+
+    @property
+    def title(self) -> str:
+        own = self.names if self.variable in self.targets else []
+        return ", ".join(own + [each.name for each in self.covariates.values()]) or "none"
+
+    def substitute(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows with each predicted covariate in the place of the true one."""
+        result = frame.copy(deep=False) if self.covariates else frame
+        for name, predictor in self.covariates.items():
+            values = predictor(frame)
+            if values.ndim != 1:
+                raise PPIError(
+                    f"The predictor of covariate {show(name)} must give one value a row."
+                )
+            if is_missing(values).any():
+                raise PPIError(
+                    f"The prediction from {predictor.name} is missing in "
+                    f"{where(frame.index, is_missing(values))}. Every row needs one."
+                )
+            result[name] = values.array
+        return result
+
+    def with_class_columns(self, levels: Sequence[Any] | None, frame: pd.DataFrame) -> Predictors:
+        """Read a list of columns as class probabilities, if there is one for each class."""
+        if levels is None or len(levels) < 3 or len(self.fixed) != len(levels):
+            return self
+        columns = self.columns
+        if columns is None or len(columns) != len(levels) or any(f.model for f in self.fixed):
+            return self
+        values = frame[columns]
+        if any(dtype.kind != "f" for dtype in values.dtypes) or not np.allclose(
+            values.sum(axis=1), 1, atol=0.05
+        ):
+            return self
+        named = [[c for c in levels if str(name).endswith(str(c))] for name in columns]
+        classes = [max(found, key=lambda c: len(str(c))) for found in named if found]
+        order = pd.Index(classes, dtype=object) if len(set(classes)) == len(levels) else None
+        return replace(self, fixed=[from_columns(listing(columns), columns, order)])
+
+
+def _is_array(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and isinstance(value[0], int | float | np.number)
+    return hasattr(value, "__array__") and not hasattr(value, "predict")
+
+
+def resolve_predictors(value: Any, estimand: Estimand, handed: Handed) -> tuple[Predictors, Handed]:
+    """Arrays become hidden columns, so the tables are handed back too."""
+    variable = estimand.outcome_variable(handed.shared)
+    if is_unfitted(value):
+        value = CrossFit(value)
+    if value is None or isinstance(value, CrossFit | SingleFit):
+        return Predictors(variable, learner=value, targets=[variable]), handed
+
+    given = dict(value) if isinstance(value, Mapping) else {variable: value}
+    predictable = [
+        name
+        for name in unique([variable], estimand.variables, estimand.extras)
+        if name not in estimand.by
+    ]
+    for name in given:
+        if name not in predictable:
+            raise PPIError(
+                f"predictor= has the key {show(name)}, which is not the outcome or a covariate "
+                f"(by= cannot be predicted). {suggest(name, predictable)}"
+            )
+    targets = list(given)
+    others = [name for name in handed.shared if name not in targets]
+
+    def one(item: Any, target: Any) -> Fixed:
+        nonlocal handed
+        if isinstance(item, CrossFit | SingleFit) or is_unfitted(item):
+            raise PPIError("CrossFit and SingleFit cannot be part of a list or dict of predictors.")
+        if _is_pair(item, handed) or _is_array(item):
+            parts = tuple(item) if _is_pair(item, handed) else item
+            handed, columns = handed.attach(parts, "predictor", targets)
+            first = parts[0] if isinstance(parts, tuple) else parts
+            return from_columns("the arrays", columns, getattr(first, "columns", None))
+        soft = estimand.soft and target == variable
+        fixed = as_fixed(item, [estimand.variables, others], others, soft)
+        if leaked := [name for name in fixed.columns or () if name in targets]:
+            raise PPIError(
+                f"The predictor {fixed.name} reads {listing(leaked)}, which is what it should "
+                "predict. It may use only columns that unlabeled rows have too."
+            )
+        return fixed
+
+    own = given.get(variable)
+    several = isinstance(own, list | tuple) and not (_is_pair(own, handed) or _is_array(own))
+    if not given or (several and not own):
+        raise PPIError("predictor= is empty. Name at least one predictor.")
+    if variable in given:
+        fixed = [one(item, variable) for item in (own if several else [own])]  # type: ignore[union-attr]
+    else:
+        fixed = [from_columns(show(variable), [variable])]  # known everywhere, it predicts itself
+    covariates = {name: one(item, name) for name, item in given.items() if name != variable}
+    return Predictors(variable, fixed, None, covariates, targets), handed
+
+
+def _is_pair(value: Any, handed: Handed) -> bool:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return False
+    if isinstance(value, tuple):
+        return all(_is_array(part) or isinstance(part, list) for part in value)
+    return handed.labeled is not None and all(map(_is_array, value))

@@ -1,0 +1,85 @@
+"""A smoother trained once on all labels (Algorithm 6)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..blocks import Array, total
+from ..errors import PPIError, known_keywords, show
+from ..rows.columns import numbers
+from .features import Features, as_feature_list
+
+
+class SingleFit:
+    """A kernel ridge predictor that is trained once, with the variance corrected for that.
+
+    It serves the mean alone. For anything else, use `CrossFit`.
+
+    Args:
+        estimator: A `ppistat.KernelRidge`, by default one that tunes itself. It is cloned.
+        features: The columns to learn from. By default, the other columns that all rows have.
+    """
+
+    @known_keywords
+    def __init__(self, estimator: Any = None, features: Sequence[str] | None = None) -> None:
+        from .kernel import KernelRidge
+
+        self.estimator = KernelRidge() if estimator is None else estimator
+        self.features = as_feature_list(features)
+        if not isinstance(self.estimator, KernelRidge):
+            raise PPIError(
+                "SingleFit corrects the variance of one linear smoother, ppistat.KernelRidge, not "
+                f"of {show(estimator)}. Use CrossFit for any other learner."
+            )
+
+    def __repr__(self) -> str:
+        return "SingleFit(KernelRidge)"
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """The trained model, seen as weights s(x) on the labels."""
+
+    model: Any
+    features: Features
+
+    @classmethod
+    def train(
+        cls, spec: SingleFit, columns: list[Any], labeled: pd.DataFrame, y: Array
+    ) -> Smoother:
+        from sklearn.base import clone
+
+        features = Features.learn(columns, labeled, spec.estimator)
+        return cls(clone(spec.estimator).fit(_finite(features, labeled), y), features)
+
+    def inputs(self, frame: pd.DataFrame) -> Array:
+        return _finite(self.features, frame)
+
+    @cached_property
+    def _matrices(self) -> tuple[Array, Array]:
+        return self.model._smoother()
+
+    def residual_moments(self) -> tuple[float, float]:
+        """Algorithm 7's σ̂² = |(I - H)y|² / (n - tr H), and the leave-one-out mean squared error."""
+        diagonal, dual = self._matrices[0].diagonal(), self.model.dual_coef_
+        ridge = len(dual) * self.model.penalty_
+        return ridge * (dual @ dual) / diagonal.sum(), float(np.square(dual / diagonal).mean())
+
+    def weight_sums(self, inputs: Array) -> tuple[Array, float]:
+        """Σ s(x) and Σ |s(x)|² over these rows, without holding their weight matrix."""
+        matrix, constant = self._matrices
+        weights = (kernel @ matrix + constant for kernel in self.model._kernels(inputs))
+        return total((part.sum(axis=0), np.vdot(part, part)) for part in weights)
+
+
+def _finite(features: Features, frame: pd.DataFrame) -> Array:
+    for name in features.columns:
+        if name not in features.levels:
+            numbers(frame[name], f"Feature {show(name)}", frame.index, "Impute it or leave it out.")
+    return features(frame)

@@ -1,0 +1,1 @@
+"""Results: estimates with their intervals, tests, tables and pictures."""

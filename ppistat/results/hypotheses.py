@@ -1,0 +1,135 @@
+"""Linear hypotheses, parsed by patsy and returned in statsmodels' result classes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import DesignInfo, PatsyError
+from scipy import special
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from ..blocks import Array
+from ..errors import PPIError, check_fraction, listing, warn
+from ..inference import Inference, standardized, two_sided_p
+from ..linalg import whitener
+from .record import Record
+
+
+class Restrictions:
+    """R θ = q, over the parameters that it involves."""
+
+    def __init__(self, record: Record, hypothesis: Any) -> None:
+        if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
+            hypothesis = tuple(np.asarray(part) for part in hypothesis)
+        try:
+            parsed = DesignInfo(record.names).linear_constraint(hypothesis)
+        except (PatsyError, ValueError, TypeError) as error:
+            raise PPIError(
+                f"Cannot read the hypothesis: {error}\nThe {len(record.names)} parameter(s) are "
+                f"{listing(record.names, 20)}."
+            ) from None
+        inference, matrix = record.inference, parsed.coefs
+        self._inference, self._matrix, self.null = inference, matrix, parsed.constants[:, 0]
+        used = matrix.any(axis=0)
+        if (absent := used & np.isnan(inference.params)).any():
+            raise PPIError(f"{listing(np.array(record.names)[absent])} has no label to test.")
+        matrix = matrix[:, used]
+        self.effect = matrix @ inference.params[used]
+        self.cov = matrix @ inference.cov[np.ix_(used, used)] @ matrix.T
+        # Classes whose shares sum to one leave only rounding error, of either sign.
+        rounding = self.cov.diagonal() <= 1e-15 * np.square(np.abs(matrix) @ inference.bse[used])
+        self.cov[rounding] = self.cov[:, rounding] = 0.0
+        self.sd = np.sqrt(self.cov.diagonal())
+        self.df = np.where(matrix != 0, inference.df[used], np.inf).min(axis=1)
+        #: For each row that is about a single parameter: which, and its coefficient.
+        self.single = {
+            row: (int(at[0]), values[at[0]])
+            for row, values in enumerate(self._matrix)
+            if len(at := np.flatnonzero(values)) == 1
+        }
+
+    def pvalues(self) -> Array:
+        """A row about one parameter takes that parameter's pivot, to agree with its interval."""
+        pvalues = two_sided_p(standardized(self.effect - self.null, self.sd), self.df)
+        for row, (at, factor) in self.single.items():
+            pvalues[row] = self._inference.pvalue(at, self.null[row] / factor)
+        return pvalues
+
+    def interval(self, alpha: float) -> Array:
+        bounds = Inference(self.effect, self.cov, self.df).interval(alpha)
+        own = self._inference.interval(alpha)
+        for row, (at, factor) in self.single.items():
+            bounds[row] = np.sort(factor * own[at])
+        return bounds
+
+
+class Contrasts(ContrastResults):
+    """statsmodels' contrasts, with the intervals and p-values of the fit's own pivots."""
+
+    def __init__(self, restrictions: Restrictions) -> None:
+        effect, sd, df = restrictions.effect, restrictions.sd, restrictions.df
+        statistic = standardized(effect - restrictions.null, sd)
+        if np.isinf(df).all():
+            super().__init__(effect=effect, statistic=statistic, sd=sd, distribution="norm")
+        else:
+            super().__init__(
+                effect=effect, t=statistic, sd=sd, df_denom=df if np.ptp(df) else df[0]
+            )
+        self.pvalue = np.squeeze(restrictions.pvalues())
+        self._restrictions = restrictions
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        check_fraction("alpha", alpha)
+        return self._restrictions.interval(alpha)
+
+
+def wald_test(record: Record, hypothesis: Any, use_f: bool | None) -> ContrastResults:
+    restrictions = Restrictions(record, hypothesis)
+    gap, df = restrictions.effect - restrictions.null, float(restrictions.df.min())
+    if len(gap) == 1:
+        statistic, rank = float(standardized(gap, restrictions.sd)[0] ** 2), 1
+    else:
+        whiten = whitener(restrictions.cov)
+        statistic, rank = float(np.square(gap @ whiten).sum()), whiten.shape[1]
+        if not rank:
+            raise PPIError("These restrictions have no variance, so they cannot be tested jointly.")
+        if rank < len(gap):
+            warn(
+                f"Only {rank} of the {len(gap)} restrictions are independent; the test uses those."
+            )
+    if use_f:
+        result = ContrastResults(F=statistic / rank, df_denom=min(df, 1e12), df_num=rank)
+    else:
+        result = ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+    if use_f is None and len(gap) == 1:
+        result.pvalue = restrictions.pvalues()[0]
+    elif use_f is None and np.isfinite(df):
+        result.pvalue = special.fdtrc(rank, df, statistic / rank)
+    result.pvalue = np.float64(result.pvalue)
+    return result
+
+
+def wald_test_terms(
+    record: Record, skip_single: bool, extra_constraints: Any, combine_terms: Sequence[str] | None
+) -> WaldTestResults:
+    estimated = np.isfinite(record.inference.params)
+    terms = record.terms or {name: [at] for at, name in enumerate(record.names) if estimated[at]}
+    chosen = {name: at for name, at in terms.items() if not (skip_single and len(at) == 1)}
+    for part in combine_terms or ():
+        chosen[part] = [i for name, at in terms.items() if part in name for i in at]
+        if not chosen[part]:
+            raise PPIError(f"combine_terms has {part!r}, which is in none of {listing(terms)}.")
+    identity = np.eye(len(record.names))
+    hypotheses = [(name, identity[at]) for name, at in chosen.items()] + list(
+        extra_constraints or ()
+    )
+    tests = [wald_test(record, hypothesis, None) for _, hypothesis in hypotheses]
+    table = pd.DataFrame(
+        [(test.statistic, test.pvalue, test.df_denom) for test in tests],
+        [name for name, _ in hypotheses],
+        ["statistic", "pvalue", "df_constraint"],
+    )
+    return WaldTestResults(None, "chi2", None, table=table)

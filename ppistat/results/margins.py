@@ -1,0 +1,140 @@
+"""Marginal effects over all N rows, with delta-method standard errors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..blocks import Array, Block
+from ..errors import PPIError, check_fraction, check_option
+from ..inference import Inference
+from ..linalg import whitener
+from ..prepared import Prepared, class_names
+from .prediction import Surface
+from .record import Record
+from .summary import Tables, estimate_rows
+
+_STEP = 1e-3  # of a standard error, for the numerical derivative
+
+
+class Margins:
+    """Marginal effects, under the names that statsmodels gives them."""
+
+    def __init__(
+        self, names: list[str], inference: Inference, record: Record, at: str, method: str
+    ) -> None:
+        self._names, self._inference, self._method = names, inference, method
+        self._facts = [
+            ("Dep. Variable:", record.outcome, "At:", at),
+            ("Model:", record.model, "Method:", method),
+        ]
+        self.margeff = pd.Series(inference.params, names)
+        self.margeff_se = pd.Series(inference.bse, names)
+        self.margeff_cov = pd.DataFrame(inference.cov, names, names)
+        self.tvalues = pd.Series(inference.tvalues, names)
+        self.pvalues = pd.Series(inference.pvalues, names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        check_fraction("alpha", alpha)
+        return pd.DataFrame(self._inference.interval(alpha), self._names)
+
+    @property
+    def _heading(self) -> str:
+        y, x = (
+            ("d(lny)" if self._method[0] == "e" else "dy"),
+            ("d(lnx)" if self._method[2] == "e" else "dx"),
+        )
+        return f"{y}/{x}"
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        parts = [self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        columns = [self._heading, "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Conf. Int. Hi."]
+        return pd.DataFrame(np.column_stack(parts), self._names, columns)
+
+    def summary(self, alpha: float = 0.05) -> Tables:
+        check_fraction("alpha", alpha)
+        rows = estimate_rows(self._names, self._inference, alpha, self._heading)
+        return Tables("Marginal Effects", self._facts, rows, [])
+
+
+def marginal_effects(
+    prepared: Prepared, surface: Surface, record: Record, at: str, method: str, dummy: bool
+) -> Margins:
+    check_option("at", at, ("overall", "mean", "zero"))
+    check_option("method", method, ("dydx", "eyex", "dyex", "eydx"))
+    problem, inference = prepared.problem, record.inference
+    if problem.predicted_exog or (
+        problem.sampling.designed and problem.predictions[1].size < problem.nobs
+    ):
+        raise PPIError("get_margeff averages over all N rows, so it needs their true covariates.")
+    if dummy and method[2] == "e":
+        raise PPIError(f"dummy=True does not go with method={method!r}. Use 'dydx' or 'eydx'.")
+    pool = problem.predictions[1].map(partial(in_user_columns, problem.transform))
+    first = in_user_columns(problem.transform, problem.labeled).exog
+    varying = np.flatnonzero(np.ptp(first, axis=0) > 1e-9 * np.abs(first).max(axis=0))
+    if not varying.size:
+        raise PPIError("The model has only an intercept, so it has no marginal effects.")
+    binary = []
+    if dummy:
+        others = pool.sum(lambda block: (np.abs(np.abs(block.exog - 0.5) - 0.5) > 1e-9).sum(axis=0))
+        binary = [int(column) for column in varying if not others[column]]
+
+    # Steps along the covariance's own axes stay accurate however correlated the estimates are.
+    axes = _STEP * (inference.cov @ whitener(inference.cov)).T
+    points = inference.params + np.vstack([np.zeros(axes.shape[1]), axes, -axes])
+
+    def sums(block: Block) -> Array:
+        return np.array(
+            [_effects(surface, p, block, method, binary)[:, varying].ravel() for p in points]
+        )
+
+    if at == "overall":
+        effects = pool.sum(sums) / pool.size
+    else:
+        exog, offset = pool.sum(
+            lambda b: (b.exog.sum(axis=0), 0.0 if b.offset is None else b.offset.sum())
+        )
+        exog[varying] *= at == "mean"
+        effects = sums(
+            Block(exog[None] / pool.size, np.empty((1, 0)), np.array([offset / pool.size]))
+        )
+    slopes = (effects[1 : len(axes) + 1] - effects[len(axes) + 1 :]) / (2 * _STEP)
+
+    columns = record.names if surface.reader is None else surface.reader.layout.names
+    names = [columns[column] for column in varying]
+    if effects.shape[1] > len(varying):
+        if surface.reader is None:
+            names = [name.partition(":")[2] for name in names]
+        names = class_names(surface.levels or [], names)
+    df = np.full(len(names), inference.df.min())
+    return Margins(names, Inference(effects[0], slopes.T @ slopes, df), record, at, method)
+
+
+def in_user_columns(transform: Array | None, block: Block) -> Block:
+    if transform is None:
+        return block
+    width = block.exog.shape[1]
+    return replace(block, exog=block.exog @ np.linalg.inv(transform[:width, :width]))
+
+
+def _effects(
+    surface: Surface, params: Array, block: Block, method: str, binary: list[int]
+) -> Array:
+    """The sum over rows of each column's effect on each mean, shape (c, q)."""
+    effects = surface.family.slopes(params, block)
+    if method[0] == "e":
+        effects = effects / surface.mean(params, block)[:, :, None]
+    if method[2] == "e":
+        effects = effects * block.exog[:, None, :]
+    effects = effects.sum(axis=0)
+    for column in binary:
+        exog, means = block.exog.copy(), []
+        for value in (0.0, 1.0):
+            exog[:, column] = value
+            mean = surface.mean(params, replace(block, exog=exog))
+            means.append(np.log(mean) if method[0] == "e" else mean)
+        effects[:, column] = (means[1] - means[0]).sum(axis=0)
+    return effects

@@ -1,0 +1,147 @@
+"""From a fit to its record, with the remarks that a careful reader would make."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..blocks import Array
+from ..checks import check_dominant_row
+from ..covariance import sandwich
+from ..errors import Notes, listing
+from ..families.descriptive import Quantile
+from ..fitting import Fit, is_share
+from ..inference import spread
+from ..options import Options
+from ..prepared import Prepared
+from .record import Record
+
+
+def make_record(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None) -> Record:
+    problem, covariance = prepared.problem, fit.covariance
+    names = prepared.all_names or problem.names
+    estimated = set(problem.names)
+    present = np.array([name in estimated for name in names])
+    notes = Notes(list(prepared.notes))
+    if fit.estimate.remark:
+        notes.add(f"{'method=auto chose this. ' * (options.method == 'auto')}{fit.estimate.remark}")
+    _caution(prepared, options, fit, notes)
+    _advise(prepared, options, fit, baseline, notes)
+
+    lam, effect = fit.estimate.lam, covariance.design_effect
+    by_predictor = len(lam) == len(problem.predictors) and not isinstance(problem.family, Quantile)
+    return Record(
+        names=list(names),
+        inference=fit.inference.spread(present),
+        baseline=None if baseline is None else baseline.inference.spread(present),
+        V1=spread(covariance.V1, present),
+        V2=spread(covariance.V2, present),
+        lam=lam,
+        lam_names=[name.strip("'") for name in problem.predictors]
+        if by_predictor
+        else problem.names,
+        effective_n=spread(_effective_n(prepared, options, fit, baseline), present),
+        design_effect=None if effect is None else spread(effect, present),
+        nobs=problem.nobs,
+        n_labeled=len(problem.labeled),
+        outcome=prepared.outcome,
+        model=prepared.model,
+        predictor="none" if options.method == "classical" else prepared.predictor,
+        method=options.method,
+        cov_type=options.cov_type,
+        target=options.target,
+        pool=options.pool,
+        terms=prepared.terms,
+        notes=notes.lines,
+    )
+
+
+def _effective_n(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None) -> Array:
+    """The m at which the labels-only variance, proportional to 1/m or to 1/m - 1/N, is ours."""
+    n = len(prepared.problem.labeled)
+    census = 1 / prepared.problem.nobs if options.target == "finite" else 0.0
+    ours = fit.covariance.cov.diagonal()
+    theirs = fit.covariance.V1.diagonal() * (1 / n - census)
+    if baseline is not None:
+        theirs = baseline.covariance.cov.diagonal()
+        tied = (ours == 0) | (theirs == 0)  # ties can shrink a quantile's interval to a point
+        ours, theirs = (
+            np.where(tied, fit.variances, ours),
+            np.where(tied, baseline.variances, theirs),
+        )
+    ratio = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
+    with np.errstate(divide="ignore"):
+        return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
+
+
+def _caution(prepared: Prepared, options: Options, fit: Fit, notes: Notes) -> None:
+    """Warn of what makes the result itself doubtful."""
+    problem, names = prepared.problem, np.array(prepared.problem.names)
+    labels, n = problem.labeled.endog, len(problem.labeled)
+    for message in fit.covariance.cautions:
+        notes.warn(message)
+    if problem.smoother is not None and options.cov_type == "two-sample":
+        notes.warn(
+            "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
+            "check it, so the interval is too short. Use cov_type='vc', or CrossFit."
+        )
+    if isinstance(problem.family, Quantile):
+        levels = np.array(problem.family.q)
+        if (extreme := n * np.minimum(levels, 1 - levels) < 3).any():
+            notes.warn(
+                f"Fewer than 3 of the {n} labels are expected beyond {listing(names[extreme])}. "
+                "Its interval stops at the values seen and may be too short. Label more rows."
+            )
+        return
+    check_dominant_row(fit.covariance.shares, labels, prepared.index, problem.names, notes)
+    if options.cov_type == "HC3":
+        return
+    params = fit.inference.params
+    if is_share(problem) and (outside := (params < -1e-12) | (params > 1 + 1e-12)).any():
+        notes.warn(
+            f"The rectified share {listing(names[outside])} is outside 0 to 1. "
+            "method='auto' keeps shares and their intervals inside."
+        )
+    if np.ptp(labels, axis=0).max() == 0 and n < problem.nobs:
+        notes.warn(
+            f"All {n} labels are equal, so the standard error understates the uncertainty. "
+            "method='auto' allows for values that no label showed."
+        )
+
+
+def _advise(
+    prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None, notes: Notes
+) -> None:
+    """Say what the predictions bought, and what would buy more."""
+    problem = prepared.problem
+    if options.method == "classical":
+        return
+    hint = "" if options.method == "auto" else " method='auto' guards against that."
+    if baseline is None:
+        notes.add("The labels alone give no estimate, so the effective n is approximate.")
+    else:
+        ours, theirs = (np.diff(f.inference.interval(0.05))[:, 0] for f in (fit, baseline))
+        ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
+        if (wider := ratios > 1.005).any():
+            which = f" for {listing(np.array(problem.names)[wider])}" * (len(ratios) > 1)
+            notes.add(
+                f"The predictions made the interval wider than the labels alone give{which}: "
+                f"{'up to ' * int(wider.sum() > 1)}{ratios.max():.2f} times as wide.{hint}"
+            )
+    if options.cov_type == "plugin" and not isinstance(problem.family, Quantile):
+        centered = sandwich(fit.estimate, replace(options, cov_type="centered")).cov.diagonal()
+        ratio = np.divide(fit.variances, centered, out=np.ones(len(centered)), where=centered > 0)
+        if ratio.max() > 1.1**2:
+            notes.add(
+                "The predictor is biased. The estimate corrects for that, but the paper's "
+                f"uncentered covariance charges for it: intervals are up to "
+                f"{ratio.max() ** 0.5:.2f} times as wide as needed. "
+                "method='auto' or cov_type='centered' avoids that."
+            )
+    agree = np.array_equal(problem.labeled.endog, problem.predictions[0].endog)
+    if agree and options.cov_type != "HC3" and not problem.predicted_exog:
+        notes.add(
+            "The predictions equal every label, and this interval takes them to be perfect. "
+            "method='auto' allows for errors too rare to have been seen."
+        )

@@ -1,0 +1,301 @@
+"""The object that `fit` returns."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..blocks import Array, Block
+from ..errors import PPIError, check_fraction, known_keywords
+from ..prepared import Prepared
+from .prediction import Prediction, Surface
+from .record import Record
+
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+    from .margins import Margins
+    from .summary import Tables
+
+
+@dataclass(frozen=True)
+class Names:
+    """Stands in for the model once the results have been parted from its rows."""
+
+    endog_names: str
+    exog_names: list[str]
+
+
+class PPIResults:
+    """The results of a fit, under statsmodels' names where statsmodels has one."""
+
+    def __init__(
+        self,
+        record: Record,
+        model: Any = None,
+        prepared: Prepared | None = None,
+        surface: Surface | None = None,
+    ) -> None:
+        self._record, self._prepared, self._surface = record, prepared, surface
+        self.model = model or Names(record.outcome, list(record.names))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves the rows behind, and a formula's function that cannot be pickled."""
+        try:
+            surface = pickle.dumps(self._surface)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            surface = pickle.dumps(None)
+        return {"record": self._record, "surface": surface}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        try:
+            surface = pickle.loads(state["surface"])
+        except (AttributeError, ImportError):
+            surface = None
+        PPIResults.__init__(self, state["record"], surface=surface)
+
+    def __repr__(self) -> str:
+        record = self._record
+        return (
+            f"<PPIResults: {record.model} of {record.outcome}, method={record.method!r}, "
+            f"n={record.n_labeled:,}, N={record.nobs:,}. See .summary().>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, self._record.names, copy=True)
+
+    def _square(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self._record.names, self._record.names, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._series(self._record.inference.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._series(self._record.inference.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params / bse`."""
+        return self._series(self._record.inference.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values against zero. They agree with `conf_int`."""
+        return self._series(self._record.inference.pvalues)
+
+    @property
+    def V1(self) -> pd.DataFrame:
+        """The paper's V̂₁: the covariance from one row, had all rows been labeled."""
+        return self._square(self._record.V1)
+
+    @property
+    def V2(self) -> pd.DataFrame:
+        """The paper's V̂₂: the covariance from one label's rectifier."""
+        return self._square(self._record.V2)
+
+    @property
+    def lam(self) -> float | pd.Series:
+        """The weight on the predictions: a number, or one for each predictor or parameter."""
+        lam = self._record.lam
+        return float(lam[0]) if len(lam) == 1 else pd.Series(lam, self._record.lam_names, copy=True)
+
+    @property
+    def effective_n(self) -> pd.Series:
+        """How many labels the labels-only fit would need to be as precise."""
+        return self._series(self._record.effective_n)
+
+    @property
+    def nobs(self) -> int:
+        """N: all rows, labeled or not."""
+        return self._record.nobs
+
+    @property
+    def n_labeled(self) -> int:
+        """n."""
+        return self._record.n_labeled
+
+    @property
+    def converged(self) -> bool:
+        """Always true: a fit that does not converge raises an error instead."""
+        return True
+
+    @property
+    def method(self) -> str:
+        """The method that `fit` was given."""
+        return self._record.method
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance that was used."""
+        return self._record.cov_type
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of t (the least, if they differ); infinite for the normal."""
+        return float(np.nanmin(self._record.inference.df))
+
+    @property
+    def use_t(self) -> bool:
+        """Whether intervals take t quantiles."""
+        return bool(np.isfinite(self.df_resid))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        return self._square(self._record.inference.cov)
+
+    @known_keywords
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals, with the lower bound in column 0 and the upper in column 1."""
+        check_fraction("alpha", alpha)
+        return pd.DataFrame(self._record.inference.interval(alpha), self._record.names)
+
+    @known_keywords
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Tables:
+        """A statsmodels summary, with `as_text`, `as_html`, `as_latex` and `as_csv`."""
+        from .summary import summarize
+
+        check_fraction("alpha", alpha)
+        if xname is not None and len(xname) != len(self._record.names):
+            raise PPIError(
+                f"xname has {len(xname)} names for {len(self._record.names)} parameters."
+            )
+        return summarize(self._record, alpha, title, yname, xname)
+
+    @known_keywords
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each parameter, in the manner of R's broom."""
+        record, inference, bounds = self._record, self._record.inference, self.conf_int(alpha)
+        columns = {
+            "term": record.names,
+            "estimate": inference.params,
+            "std_error": inference.bse,
+            "statistic": inference.tvalues,
+            "p_value": inference.pvalues,
+            "conf_low": bounds[0].to_numpy(),
+            "conf_high": bounds[1].to_numpy(),
+            "df": inference.df,
+            "effective_n": record.effective_n,
+        }
+        if record.design_effect is not None:
+            columns |= {"design_effect": record.design_effect, "gain": record.gain}
+        return pd.DataFrame(columns)
+
+    def glance(self) -> pd.DataFrame:
+        """One row for the fit. What differs by parameter is given as its median."""
+        record = self._record
+        facts = ("outcome", "model", "method", "cov_type", "target", "nobs", "n_labeled")
+        row = {name: getattr(record, name) for name in facts} | {"df_resid": self.df_resid}
+        for name in ("lam", "effective_n", "gain", "design_effect"):
+            if getattr(record, name) is not None:
+                row[name] = np.nanmedian(getattr(record, name))
+        return pd.DataFrame([row | {"converged": self.converged}])
+
+    @known_keywords
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """Test each row of Rθ = q, given as text such as `"x1 = x2"`, a matrix or `(R, q)`."""
+        from .hypotheses import Contrasts, Restrictions
+
+        return Contrasts(Restrictions(self._record, r_matrix))
+
+    @known_keywords
+    def wald_test(
+        self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True
+    ) -> ContrastResults:
+        """Test Rθ = q jointly, given as for `t_test`. The statistic is χ².
+
+        Where intervals take t quantiles, the p-value refers it to F, so that the two agree.
+        `use_f=False` gives the plain χ² p-value and `use_f=True` the F statistic. `scalar` is
+        accepted for statsmodels' sake: results are always scalars.
+        """
+        from .hypotheses import wald_test
+
+        return wald_test(self._record, r_matrix, use_f)
+
+    @known_keywords
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A Wald test of each term of the formula."""
+        from .hypotheses import wald_test_terms
+
+        return wald_test_terms(self._record, skip_single, extra_constraints, combine_terms)
+
+    def _rows(self, purpose: str) -> Prepared:
+        if self._prepared is None:
+            raise PPIError(f"{purpose} needs the rows, which saved results do not hold. Fit again.")
+        return self._prepared
+
+    def _regression(self, purpose: str) -> Surface:
+        if self._surface is None:
+            raise PPIError(
+                f"{purpose} is for GLM and multinomial regressions. It is also lost in a saved "
+                "file, and in a pickle if the formula's functions cannot be pickled."
+            )
+        return self._surface
+
+    def _block(self, purpose: str, exog: Any, offset: Any, exposure: Any) -> tuple[Block, Any]:
+        from .margins import in_user_columns
+
+        if exog is not None:
+            return self._regression(purpose).block(exog, offset, exposure)
+        if offset is not None or exposure is not None:
+            raise PPIError("offset= and exposure= go with new rows. Give exog too.")
+        prepared = self._rows(f"{purpose} without exog")
+        block = in_user_columns(prepared.problem.transform, prepared.problem.labeled)
+        return block, pd.RangeIndex(len(block)) if prepared.index is None else prepared.index
+
+    @known_keywords
+    def predict(
+        self, exog: Any = None, offset: Any = None, exposure: Any = None, which: str = "mean"
+    ) -> pd.Series | pd.DataFrame:
+        """Fitted means, or with `which="linear"` their link. By default at the labeled rows."""
+        surface = self._regression("predict")
+        block, index = self._block("predict", exog, offset, exposure)
+        return surface.predict(self._record.inference.params, block, index, which)
+
+    @known_keywords
+    def get_prediction(
+        self, exog: Any = None, offset: Any = None, exposure: Any = None
+    ) -> Prediction:
+        """Fitted means with `se_mean`, `conf_int()` and `summary_frame()`."""
+        surface = self._regression("get_prediction")
+        block, index = self._block("get_prediction", exog, offset, exposure)
+        return Prediction(surface, self._record.inference, block, index)
+
+    @known_keywords
+    def get_margeff(
+        self, at: str = "overall", method: str = "dydx", dummy: bool = False
+    ) -> Margins:
+        """Marginal effects of the model's columns, averaged over all N rows.
+
+        Args:
+            at: "overall", or at the "mean" or "zero" of the columns.
+            method: "dydx", or the elasticities "eyex", "dyex" and "eydx".
+            dummy: Take a 0/1 column's effect as the change from 0 to 1.
+        """
+        from .margins import marginal_effects
+
+        surface, prepared = self._regression("get_margeff"), self._rows("get_margeff")
+        return marginal_effects(prepared, surface, self._record, at, method, dummy)

@@ -1,0 +1,212 @@
+"""The summary, on statsmodels' tables. Names from the data are escaped for each format."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.tableformatting import fmt_2cols, fmt_params
+
+from ..inference import Inference
+from .record import Record
+
+_WIDTH = 84
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "#$%&_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "]": "{]}",
+        "π": r"$\pi$",
+    }
+)
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    if text.lstrip()[:1] not in ("=", "+", "-", "@") and text[:1] not in ("\t", "\r"):
+        return text
+    try:
+        float(text)
+    except ValueError:
+        return f"'{text}"
+    return text
+
+
+def printable(text: str) -> str:
+    """Text without line breaks or terminal controls."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+class Tables(Summary):
+    """A statsmodels summary: facts about the fit, a table of estimates, and notes."""
+
+    def __init__(
+        self,
+        title: str,
+        facts: Sequence[Sequence[str]],
+        rows: list[list[str]],
+        notes: Sequence[str],
+    ) -> None:
+        super().__init__()
+        self._title, self._facts, self._rows, self._notes = title, facts, rows, notes
+        self.tables = self._build(printable, pad=True)
+        lines = [
+            textwrap.fill(
+                printable(note), _WIDTH, initial_indent=f"[{at}] ", subsequent_indent="    "
+            )
+            for at, note in enumerate(notes, 1)
+        ]
+        self.extra_txt = "\n".join(["Notes:", *lines]) if lines else None
+
+    def _build(self, escape: Callable[[str], str], pad: bool = False) -> list[SimpleTable]:
+        facts, (header, *body) = (
+            [[escape(c) for c in row] for row in t] for t in (self._facts, self._rows)
+        )
+        latex: dict[str, Any] = {"replacements": {}}
+        if pad:
+            facts, header, body = _padded(facts, header, body)
+        formats = {"colwidths": None, "colsep": "", "data_fmts": ["%s"], "data_aligns": "r"}
+        top = fmt_2cols | formats | {"data_aligns": "lrlr", "stub_fmt": "%s"}
+        bottom = fmt_params | formats | {"stub_fmt": "%s", "header_align": "r"}
+        stubs, cells = [row[0] for row in body], [row[1:] for row in body]
+        estimates = SimpleTable(cells, header[1:], stubs, txt_fmt=bottom, ltx_fmt=latex)
+        return [
+            SimpleTable(facts, title=escape(self._title), txt_fmt=top, ltx_fmt=latex),
+            estimates,
+        ]
+
+    def as_text(self) -> str:
+        top, bottom = (table.as_text() for table in self.tables)
+        text = "\n".join(line.rstrip() for line in top.splitlines()[:-1] + bottom.splitlines())
+        return f"{text}\n\n{self.extra_txt}" if self.extra_txt else text
+
+    def as_html(self) -> str:
+        tables = [table.as_html() for table in self._build(html.escape)]
+        return "\n".join(tables + [f"<p>{html.escape(note)}</p>" for note in self._notes])
+
+    def as_latex(self) -> str:
+        tables = [table.as_latex_tabular() for table in self._build(_latex)]
+        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+
+    def as_csv(self) -> str:
+        rows = [[self._title], *self._facts, *self._rows, *([note] for note in self._notes)]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([map(inert, row) for row in rows])
+        return text.getvalue()
+
+
+def _latex(text: str) -> str:
+    return printable(text).translate(_LATEX)
+
+
+def _padded(facts: list[list[str]], header: list[str], body: list[list[str]]) -> tuple[Any, ...]:
+    """Both tables stretched to one width."""
+    upper, lower = (
+        [max(map(len, c)) + 2 for c in zip(*t, strict=True)] for t in (facts, [header, *body])
+    )
+    upper[2] += 3
+    width = max(_WIDTH, sum(upper), sum(lower))
+    for widths, flexible in ((upper, [1, 3]), (lower, range(1, len(lower)))):
+        for turn in range(width - sum(widths)):
+            widths[flexible[turn % len(flexible)]] += 1
+    facts = [
+        [a.ljust(upper[0]), b.rjust(upper[1]), f"   {c}".ljust(upper[2]), d.rjust(upper[3])]
+        for a, b, c, d in facts
+    ]
+    header, *body = (
+        [row[0].ljust(lower[0]), *map(str.rjust, row[1:], lower[1:])] for row in (header, *body)
+    )
+    return facts, header, body
+
+
+def _number(value: float, error: float) -> str:
+    """Four decimals, or as many as the standard error calls for."""
+    size = error if error > 0 else abs(value)
+    if not size > 0 or not math.isfinite(value):
+        return f"{value:.4f}"
+    decimals = 2 - math.floor(math.log10(size))
+    if decimals > 7 or abs(value) >= 1e13:
+        return f"{value:.4e}"
+    return f"{value:.{1 if decimals < 0 else max(decimals, 4)}f}"
+
+
+def estimate_rows(
+    names: Sequence[str], inference: Inference, alpha: float, first: str
+) -> list[list[str]]:
+    """The header and one row for each estimate."""
+    letter = "t" if np.isfinite(inference.df).any() else "z"
+    rows = [
+        ["", first, "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    ]
+    columns = (inference.params, inference.bse, inference.tvalues, inference.pvalues)
+    for name, value, error, t, p, bounds in zip(
+        names, *columns, inference.interval(alpha), strict=True
+    ):
+        if math.isnan(value):
+            rows.append([name, "no labels", *[""] * 5])
+            continue
+        numbers = [_number(each, error) for each in (value, error, *bounds)]
+        rows.append(
+            [
+                name,
+                *numbers[:2],
+                f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}",
+                f"{p:.3f}",
+                *numbers[2:],
+            ]
+        )
+    return rows
+
+
+def _span(values: Any, form: str) -> str:
+    low, high = (format(each, form) for each in (np.nanmin(values), np.nanmax(values)))
+    return low if low == high else f"{low} to {high}"
+
+
+def summarize(
+    record: Record, alpha: float, title: str | None, yname: str | None, xname: Any
+) -> Tables:
+    inference = record.inference
+    left = [
+        ("Dep. Variable:", yname or record.outcome),
+        ("Model:", record.model),
+        ("Predictor:", textwrap.shorten(record.predictor, 40, placeholder=" ...")),
+        ("Method:", record.method + ("" if record.pool else ", not pooled")),
+        ("Covariance Type:", record.cov_type),
+    ]
+    right = [
+        ("No. Labeled (n):", f"{record.n_labeled:,}"),
+        ("No. Observations (N):", f"{record.nobs:,}"),
+        ("Effective n:", _span(record.effective_n, ",.0f")),
+        ("Lambda:", _span(record.lam, ".3g")),
+        ("Target:", record.target),
+    ]
+    extra = []
+    if np.isfinite(inference.df).any():
+        extra.append(("Df:", _span(inference.df, ",.0f")))
+    if record.design_effect is not None:
+        extra.append(("Design Effect:", _span(record.design_effect, ".2f")))
+        extra.append(("Gain over Labels:", _span(record.gain, ".2f")))
+    left, right = left + extra[::2], right + extra[1::2] + [("", "")] * (len(extra) % 2)
+
+    rows = estimate_rows(
+        record.names if xname is None else list(map(str, xname)), inference, alpha, "coef"
+    )
+    counts = ["" if math.isnan(count) else f"{count:,.0f}" for count in record.effective_n]
+    rows = [[*row, count] for row, count in zip(rows, ["eff. n", *counts], strict=True)]
+    facts = [a + b for a, b in zip(left, right, strict=True)]
+    return Tables(title or "Prediction-Powered Inference Results", facts, rows, record.notes)

@@ -1,0 +1,81 @@
+"""Exact order statistics of values that can only be reduced, in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .blocks import Array
+
+#: Applies a function to each piece of the values, and adds the results.
+Reduce = Callable[[Callable[[Array], Any]], Any]
+
+_GATHER = 500_000  # the most values that are ever brought together
+_NEW_CUTS = 60_000
+
+
+class OrderStatistics:
+    """Counts of the values at a growing set of cuts, refined until each wanted rank is found."""
+
+    def __init__(self, reduce: Reduce, cuts: Array) -> None:
+        self._reduce = reduce
+        self._count(np.concatenate([[-np.inf, np.inf], cuts]))
+        self.size = int(self._up_to[-1])
+
+    def _count(self, cuts: Array) -> None:
+        self._cuts = np.unique(cuts)
+        counts = self._reduce(partial(_counts, self._cuts))
+        self._below, self._up_to = np.zeros((2, len(self._cuts)), int) if counts is None else counts
+
+    def counts(self, cuts: Array) -> tuple[Array, Array]:
+        """How many values are below, and at or below, each of the cuts given at the start."""
+        at = np.searchsorted(self._cuts, cuts)
+        return self._below[at], self._up_to[at]
+
+    def select(self, ranks: Array) -> Array:
+        """The values with these ranks, counted from 1."""
+        while True:
+            at = np.searchsorted(self._up_to, ranks)
+            between = ranks <= self._below[at]
+            bins = np.unique(at[between])
+            sizes = self._below[bins] - self._up_to[bins - 1]
+            low, high = self._cuts[bins - 1], self._cuts[bins]
+            if sizes.sum() <= _GATHER:
+                break
+            self._count(np.concatenate([self._cuts, _subdivide(low, high)]))
+        found = self._cuts[at]
+        if bins.size:
+            values = np.sort(np.concatenate(self._reduce(partial(_inside, low, high))))
+            skipped = (self._below[bins] - np.cumsum(sizes))[np.searchsorted(bins, at[between])]
+            found[between] = values[ranks[between] - skipped - 1]
+        return found
+
+
+def _counts(cuts: Array, values: Array) -> Array:
+    ordered = np.sort(values)
+    return np.array([np.searchsorted(ordered, cuts), np.searchsorted(ordered, cuts, "right")])
+
+
+def _inside(low: Array, high: Array, values: Array) -> list[Array]:
+    ordered = np.sort(values)
+    starts, stops = np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high)
+    return [np.concatenate([ordered[a:b] for a, b in zip(starts, stops, strict=True)])]
+
+
+def _subdivide(low: Array, high: Array) -> Array:
+    """Cuts that split each interval evenly in the order of floats, so that any range ends soon."""
+    parts = max(8, _NEW_CUTS // len(low))
+    start, stop = (_flip(edge.view(np.int64))[:, None] for edge in (low, high))
+    stride = np.maximum(stop // parts - start // parts, 1)
+    # Going out from the middle keeps the integers from overflowing.
+    middle = start // 2 + stop // 2
+    steps = np.arange(1 - parts // 2, parts // 2)
+    return _flip(np.clip(middle + stride * steps, start, stop).ravel()).view(np.float64)
+
+
+def _flip(bits: Array) -> Array:
+    """Maps the bits of floats to integers in the same order, and back."""
+    return np.where(bits < 0, bits ^ np.int64(2**63 - 1), bits)
