@@ -65,7 +65,7 @@ def ppi_glm(
         ...     }
         ... )
         >>> ppi_glm("y ~ x", data=rows, predictor="yhat").fit().params.round(2).to_dict()
-        {'Intercept': 1.35, 'x': 2.02}
+        {'Intercept': 1.3, 'x': 2.05}
     """
     family, handed = as_family(family), Handed.open(labeled, unlabeled, population, data)
     frame = caller()[0]

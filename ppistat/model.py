@@ -68,7 +68,7 @@ class Model(ABC):
         if method == "ppi" and prepared.improbable:
             raise PPIError(
                 f"{prepared.improbable:,} predictions from {prepared.predictor} are far outside 0 "
-                "to 1, so they are no probabilities. Convert them, or let method='auto' rescale them."
+                "to 1, so they are no probabilities. Convert them, or use method='auto'."
             )
         if not pool and method != "classical":
             if problem.nobs - len(problem.labeled) < 2:

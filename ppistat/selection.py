@@ -20,8 +20,8 @@ _NEW_CUTS = 60_000
 class OrderStatistics:
     """Counts of the values at a growing set of cuts, refined until each wanted rank is found."""
 
-    def __init__(self, reduce: Reduce, cuts: Array) -> None:
-        self._reduce = reduce
+    def __init__(self, reduce: Reduce, cuts: Array, budget: int = _GATHER) -> None:
+        self._reduce, self._budget = reduce, budget
         self._count(np.concatenate([[-np.inf, np.inf], cuts]))
         self.size = int(self._up_to[-1])
 
@@ -43,7 +43,7 @@ class OrderStatistics:
             bins = np.unique(at[between])
             sizes = self._below[bins] - self._up_to[bins - 1]
             low, high = self._cuts[bins - 1], self._cuts[bins]
-            if sizes.sum() <= _GATHER:
+            if sizes.sum() <= self._budget:
                 break
             self._count(np.concatenate([self._cuts, _subdivide(low, high)]))
         found = self._cuts[at]

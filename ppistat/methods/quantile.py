@@ -57,7 +57,9 @@ class Curve:
         if self.bulk is not None and self.bulk.size:
             piece = np.append(first_piece, last_piece)
             needed = (np.append(rising - _SLACK, falling + _SLACK) - self.steps[piece]) / self.rate
-            ranks = np.clip(np.ceil(needed), 1, self.bulk.size).astype(int)
+            ranks = np.clip(np.ceil(needed), piece == 0, self.bulk.size + (piece < last)).astype(
+                int
+            )
             inside = (ranks > start[piece]) & (ranks <= end[piece])
             found[inside] = self.bulk.select(ranks[inside])
         return found[: len(rising)], found[len(rising) :]

@@ -28,9 +28,9 @@ def _signs_in_predictions(labels: Array, predictions: Array) -> str | None:
     if len(np.unique(labels)) > max(0.8 * len(labels), 25) and exact.mean() > 0.9:
         return "it reproduces their labels exactly"
     # Rounded numbers can sum to exactly zero by chance; unrounded ones cannot.
-    unrounded = (np.round(predictions, 7) != predictions).mean() > 0.5
+    unrounded = (np.round(predictions % 1, 7) != np.round(predictions % 1, 10)).mean() > 0.5
     varied = len(np.unique(predictions)) > 10 and not exact.all()
-    if unrounded and varied and abs(residuals.mean()) < 1e-9 * residuals.std():
+    if unrounded and varied and abs(residuals.mean()) < 1e-9 * np.abs(residuals).mean():
         return "its errors on them sum to exactly zero"
     return None
 

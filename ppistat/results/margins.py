@@ -51,7 +51,8 @@ class Margins:
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         parts = [self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)]
-        columns = [self._heading, "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Conf. Int. Hi."]
+        # The last name is spelled as statsmodels spells it, so that code written for it works.
+        columns = [self._heading, "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         return pd.DataFrame(np.column_stack(parts), self._names, columns)
 
     def summary(self, alpha: float = 0.05) -> Tables:

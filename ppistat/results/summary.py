@@ -138,10 +138,10 @@ def _number(value: float, error: float) -> str:
     size = error if error > 0 else abs(value)
     if not size > 0 or not math.isfinite(value):
         return f"{value:.4f}"
-    decimals = 2 - math.floor(math.log10(size))
+    decimals = 1 - math.floor(math.log10(size))
     if decimals > 7 or abs(value) >= 1e13:
         return f"{value:.4e}"
-    return f"{value:.{1 if decimals < 0 else max(decimals, 4)}f}"
+    return f"{value:.{1 if decimals < -1 else max(decimals, 4)}f}"
 
 
 def estimate_rows(

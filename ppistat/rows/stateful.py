@@ -13,10 +13,12 @@ import pandas as pd
 from patsy.splines import BS
 from patsy.state import Center, Standardize
 
+from .. import limits
 from ..blocks import Array
 from ..errors import PPIError, show
 from ..selection import OrderStatistics
 from .factors import Factor
+from .formula import too_many_columns
 
 Reduce = Callable[[Callable[[pd.DataFrame], Any]], Any]
 
@@ -46,6 +48,10 @@ def learn(factor: Factor, labeled: pd.DataFrame, reduce: Reduce, in_memory: bool
     for name, code in factor.lessons:
         transform = factor.transforms[name]
         arguments = partial(_arguments, factor, name, code)
+        args, kwargs = arguments(labeled)
+        columns = kwargs.get("df", args[1] if len(args) > 1 else 0)
+        if isinstance(columns, int) and columns > limits.MODEL_COLUMNS:
+            raise too_many_columns(f"{show(factor.code)} asks for {columns:,} columns")
         try:
             if type(transform) in (Center, Standardize):
                 factor.transforms[name] = _moments(transform, arguments, labeled, reduce)
