@@ -16,8 +16,10 @@ from .api import (
 from .arrays import PPI
 from .designs.design import Design
 from .errors import PPIError, PPIWarning
+from .files import read_table
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
+from .results.results import load
 
 if _typing.TYPE_CHECKING:
     from .predictors.kernel import KernelRidge
@@ -33,6 +35,7 @@ __all__ = [
     "PPIWarning",
     "SingleFit",
     "families",
+    "load",
     "ppi_glm",
     "ppi_logit",
     "ppi_mean",
@@ -41,6 +44,7 @@ __all__ = [
     "ppi_quantile",
     "ppi_ratio",
     "ppi_total",
+    "read_table",
 ]
 
 

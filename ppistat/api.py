@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import sys
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,6 +23,20 @@ from .options import Missing
 from .rows.tables import Handed
 
 
+def _open(
+    labeled: Any, unlabeled: Any, population: Any, data: Any, predictor: Any, design: Any
+) -> tuple[Handed, Any, Any]:
+    """Open the tables, and convert any argument that is an R object."""
+    if "rpy2" not in sys.modules:
+        return Handed.open(labeled, unlabeled, population, data), predictor, design
+    from .r import objects
+
+    labeled, *others = map(objects.as_table, (labeled, unlabeled, population, data))
+    design, labeled = objects.as_design(design, labeled, data)
+    handed = Handed.open(labeled, *others)
+    return handed, objects.as_predictor(predictor, handed.first.columns), design
+
+
 @known_keywords
 def ppi_glm(
     formula: str,
@@ -32,7 +47,7 @@ def ppi_glm(
     family: Any = "gaussian",
     data: Any = None,
     population: Any = None,
-    design: Design | None = None,
+    design: Design | Any = None,
     offset: Any = None,
     exposure: Any = None,
     missing: Missing = "drop",
@@ -49,7 +64,7 @@ def ppi_glm(
         family: A name, a statsmodels family with any link, or one of `ppistat.families`.
         data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
         population: In place of `unlabeled`: all rows, the labeled ones included.
-        design: How the labeled rows were drawn.
+        design: How the labeled rows were drawn: a `Design`, or R's `svydesign` object.
         offset: A column that is added to the linear predictor, or a pair of arrays.
         exposure: Likewise, but its log is added. It needs the log link.
         missing: "drop" drops rows with a missing covariate, with a warning; "raise" refuses them.
@@ -67,7 +82,8 @@ def ppi_glm(
         >>> ppi_glm("y ~ x", data=rows, predictor="yhat").fit().params.round(2).to_dict()
         {'Intercept': 1.3, 'x': 2.05}
     """
-    family, handed = as_family(family), Handed.open(labeled, unlabeled, population, data)
+    family = as_family(family)
+    handed, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     frame = caller()[0]
     scope = ChainMap(dict(frame.f_locals), frame.f_globals)
     estimand = Estimand.regression(formula, family, handed.first, scope)
@@ -116,14 +132,14 @@ def ppi_mean(
     by: str | Sequence[str] | None = None,
     data: Any = None,
     population: Any = None,
-    design: Design | None = None,
+    design: Design | Any = None,
     missing: Missing = "drop",
 ) -> Model:
     """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
 
     The other arguments are those of `ppi_glm`.
     """
-    handed = Handed.open(labeled, unlabeled, population, data)
+    handed, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     estimand = Estimand.descriptive("Mean", Mean(), outcome, handed.first, by)
     return TableModel(estimand, handed, predictor, design, missing)
 
@@ -138,14 +154,14 @@ def ppi_total(
     by: str | Sequence[str] | None = None,
     data: Any = None,
     population: Any = None,
-    design: Design | None = None,
+    design: Design | Any = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over the N rows, or in each domain of `by`: the difference estimator.
 
     The other arguments are those of `ppi_glm`.
     """
-    handed = Handed.open(labeled, unlabeled, population, data)
+    handed, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     estimand = Estimand.descriptive("Total", Total(), outcome, handed.first, by)
     return TableModel(estimand, handed, predictor, design, missing)
 
@@ -161,7 +177,7 @@ def ppi_ratio(
     by: str | Sequence[str] | None = None,
     data: Any = None,
     population: Any = None,
-    design: Design | None = None,
+    design: Design | Any = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over that of `denominator`, which all rows have or a dict predicts.
@@ -170,7 +186,7 @@ def ppi_ratio(
     """
     if denominator is None:
         raise PPIError("ppi_ratio needs denominator=, the name of a column.")
-    handed = Handed.open(labeled, unlabeled, population, data)
+    handed, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     estimand = Estimand.descriptive(
         "Ratio", Mean(), outcome, handed.first, by, denominator=denominator
     )
@@ -187,7 +203,7 @@ def ppi_quantile(
     q: float | Sequence[float] = 0.5,
     data: Any = None,
     population: Any = None,
-    design: Design | None = None,
+    design: Design | Any = None,
     missing: Missing = "drop",
 ) -> Model:
     """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
@@ -199,7 +215,7 @@ def ppi_quantile(
         check_fraction("q", level)
     if len(set(levels)) < len(levels):
         raise PPIError(f"q={show(q)} repeats a level. Give each once.")
-    handed = Handed.open(labeled, unlabeled, population, data)
+    handed, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     family = Quantile(tuple(map(float, levels)))
     estimand = Estimand.descriptive("Quantile", family, outcome, handed.first)
     return TableModel(estimand, handed, predictor, design, missing)

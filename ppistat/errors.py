@@ -29,6 +29,10 @@ class NoRoot(PPIError):
     """The estimating equation has no solution."""
 
 
+class Refused(PPIError):
+    """These options do not go together, or not with this model."""
+
+
 class MissingExtra(PPIError, ImportError):
     """An optional dependency is not installed."""
 

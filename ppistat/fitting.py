@@ -68,7 +68,7 @@ def _fit(problem: Problem, options: Options) -> Fit:
     params = problem.to_user(estimate.params)
     inference = Inference(params, covariance.cov, covariance.df + np.zeros(len(params)))
     if options.cov_type == "HC3" and is_share(problem):
-        inference = _as_shares(inference, problem)
+        inference = _as_shares(inference, problem, bool(estimate.lam.any()))
     return Fit(estimate, covariance, inference, covariance.cov.diagonal())
 
 
@@ -99,7 +99,7 @@ def is_share(problem: Problem) -> bool:
     return bool(((labeled.endog == 0) | (labeled.endog == 1)).all())
 
 
-def _as_shares(inference: Inference, problem: Problem) -> Inference:
+def _as_shares(inference: Inference, problem: Problem, predicted: bool) -> Inference:
     """Wilson intervals, on as many trials as would give each share its variance."""
     shares = np.clip(inference.params, 0.0, 1.0).reshape(problem.labeled.endog.shape[1], -1)
     if len(shares) > 1:
@@ -107,9 +107,12 @@ def _as_shares(inference: Inference, problem: Problem) -> Inference:
     labels = np.asarray(problem.labeled.exog.sum(axis=0))
     bernoulli = np.maximum(shares * (1 - shares), np.minimum(UNSEEN_ERRORS / labels, 0.25)).ravel()
     with np.errstate(divide="ignore"):
-        return replace(
-            inference, params=shares.ravel(), trials=bernoulli / inference.cov.diagonal()
-        )
+        trials = bernoulli / inference.cov.diagonal()
+    if predicted:
+        # Wilson's interval is shorter than Wald's because a share implies its variance. With
+        # predictions the variance is estimated, so that shortening is taken back.
+        trials /= 1 + critical_value(0.05, np.inf) ** 2 / trials
+    return replace(inference, params=shares.ravel(), trials=trials)
 
 
 def _fit_quantiles(problem: Problem, options: Options) -> Fit:

@@ -82,7 +82,9 @@ class Inference:
         pull, share = critical**2 / self.trials, self.params
         half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
         bounds = ((share + pull / 2)[:, None] + np.outer(half, [-1, 1])) / (1 + pull)[:, None]
-        return np.clip(bounds, 0.0, 1.0)
+        return np.clip(
+            bounds, np.outer(share, [0, 1]), np.column_stack([share, np.ones(len(share))])
+        )
 
     def pvalue(self, at: int, null: float) -> float:
         """The two-sided p-value of parameter `at` against `null`."""

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from .assembly import Assembly
 from .designs.design import Design
-from .errors import Notes, PPIError, check_option, known_keywords, show
+from .errors import Notes, PPIError, Refused, check_option, known_keywords, show
 from .estimand import Estimand
 from .families.custom import Custom
 from .families.descriptive import Mean, Quantile, Total
@@ -66,7 +66,7 @@ class Model(ABC):
         prepared = self._prepare(options)
         problem = prepared.problem
         if method == "ppi" and prepared.improbable:
-            raise PPIError(
+            raise Refused(
                 f"{prepared.improbable:,} predictions from {prepared.predictor} are far outside 0 "
                 "to 1, so they are no probabilities. Convert them, or use method='auto'."
             )
@@ -81,7 +81,7 @@ class Model(ABC):
         if isinstance(problem.family, GLMFamily | Multinomial):
             width = problem.labeled.exog.shape[1]
             surface = Surface(problem.family, prepared.reader, prepared.levels, width)
-        return PPIResults(record, self, prepared, surface)
+        return PPIResults(record, self, prepared, surface, options)
 
 
 class TableModel(Model):

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .errors import PPIError, check_option, show
+from .errors import PPIError, Refused, check_option, show
 
 Method = Literal["ppi", "classical", "ppi++", "calibrated", "auto"]
 CovType = Literal["plugin", "centered", "two-sample", "vc", "design", "HC3", "cluster"]
@@ -81,7 +81,7 @@ def resolve(
     options = Options(method, lam, cov_type, groups, correction, bool(pool), target)
     for refused, reason in _refusals(traits, options):
         if refused:
-            raise PPIError(reason)
+            raise Refused(reason)
     return options
 
 

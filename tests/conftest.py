@@ -1,6 +1,9 @@
+import os
+
 import pytest
 from hypothesis import settings
 
+from ppistat import rsession
 from tests.helpers import simulate, split
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -20,3 +23,17 @@ def labeled(rows):
 @pytest.fixture
 def unlabeled(rows):
     return split(rows)[1]
+
+
+@pytest.fixture(scope="session")
+def r():
+    """rpy2's R. Without it a test is skipped, except in CI, where that is a failure."""
+    try:
+        rsession.rinterface()
+    except ImportError as error:
+        if os.environ.get("PPISTAT_REQUIRE_R"):
+            raise
+        pytest.skip(str(error))
+    from rpy2.robjects import r
+
+    return r

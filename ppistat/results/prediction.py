@@ -15,8 +15,8 @@ from ..families.links import Logit
 from ..families.multinomial import Multinomial
 from ..inference import Inference, critical_value
 from ..rows.columns import numbers, require, unique
+from ..rows.opening import as_source
 from ..rows.reader import Reader, log_exposure
-from ..rows.sources import as_source
 
 
 @dataclass(frozen=True)

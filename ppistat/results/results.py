@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..blocks import Array, Block
-from ..errors import PPIError, check_fraction, known_keywords
+from ..errors import PPIError, check_fraction, check_option, known_keywords
+from ..options import Options
 from ..prepared import Prepared
+from . import storage
 from .prediction import Prediction, Surface
 from .record import Record
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
     from .margins import Margins
+    from .planning import Plan
     from .summary import Tables
 
 
@@ -40,8 +43,10 @@ class PPIResults:
         model: Any = None,
         prepared: Prepared | None = None,
         surface: Surface | None = None,
+        options: Options | None = None,
     ) -> None:
         self._record, self._prepared, self._surface = record, prepared, surface
+        self._options = options
         self.model = model or Names(record.outcome, list(record.names))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -242,6 +247,79 @@ class PPIResults:
 
         return wald_test_terms(self._record, skip_single, extra_constraints, combine_terms)
 
+    @known_keywords
+    def compare(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Every method that suits this model, side by side, with its effective n.
+
+        Choose a method before you look: the narrowest of five intervals is too narrow.
+        """
+        from .comparison import compare
+
+        self._rows("compare")
+        assert self._options is not None
+        return compare(self.model, self._options, alpha)
+
+    @known_keywords
+    def plan(
+        self,
+        width: float | None = None,
+        *,
+        power: float | None = None,
+        effect: float | None = None,
+        alpha: float = 0.05,
+        term: str | Sequence[str] | None = None,
+        budget: float | None = None,
+        label_cost: float | None = None,
+        prediction_cost: float | None = None,
+    ) -> Plan:
+        """How many labels a study like this one needs. Give `width`, `power` or `budget`.
+
+        Args:
+            width: The full width that the interval should have.
+            power: The chance that a two-sided test should have to detect `effect`.
+            effect: The true parameter's distance from the value tested.
+            alpha: The level of the interval or test.
+            term: The parameters to plan for. By default all but the intercept.
+            budget: What the whole study may cost. It needs `label_cost`.
+            label_cost: The cost of one label.
+            prediction_cost: The cost of one row with its prediction. With it, N is planned too.
+        """
+        from .planning import Goal, plan
+
+        goal = Goal(width, power, effect, alpha, budget, label_cost, prediction_cost)
+        return plan(self._record, goal, term)
+
+    @known_keywords
+    def plot(self, kind: str = "coefficients", alpha: float = 0.05, ax: Any = None) -> Any:
+        """Draw with matplotlib, and return the figure.
+
+        Args:
+            kind: "coefficients" beside their labels-only intervals, or "predictions" by label.
+            alpha: The intervals' level.
+            ax: Axes to draw on, instead of a new figure.
+        """
+        from .plots import plot_coefficients, plot_predictions
+
+        check_option("kind", kind, ("coefficients", "predictions"))
+        check_fraction("alpha", alpha)
+        if kind == "predictions":
+            return plot_predictions(self._rows("A plot of predictions"), ax)
+        return plot_coefficients(self._record, alpha, ax)
+
+    def save(self, path: Any) -> None:
+        """Write the results as JSON, with no rows of data. `ppistat.load` reads them back."""
+        storage.save(self._record, path)
+
+    def to_r(self) -> Any:
+        """The results as an R object that answers `coef`, `vcov`, `confint` and the like."""
+        from ..rsession import call
+        from .to_r import fields
+
+        fit = call("new_fit", fields(self._record))
+        from rpy2.robjects import ListVector
+
+        return ListVector(fit)
+
     def _rows(self, purpose: str) -> Prepared:
         if self._prepared is None:
             raise PPIError(f"{purpose} needs the rows, which saved results do not hold. Fit again.")
@@ -299,3 +377,8 @@ class PPIResults:
 
         surface, prepared = self._regression("get_margeff"), self._rows("get_margeff")
         return marginal_effects(prepared, surface, self._record, at, method, dummy)
+
+
+def load(path: Any) -> PPIResults:
+    """Read results that `save` wrote. They have all that does not need the rows or the formula."""
+    return PPIResults(storage.load_record(path))

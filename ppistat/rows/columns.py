@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..blocks import Array
 from ..errors import PPIError, show, suggest
+from ..files.cells import ANSWERS
 
 _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal")
 
@@ -118,7 +119,15 @@ def codes_of(column: pd.Series, levels: Sequence[Any]) -> Array:
     else:
         codes, distinct = pd.factorize(column)
     position = {level: at for at, level in enumerate(levels)}
-    return np.array([*(position.get(value, -1) for value in distinct.tolist()), -1])[codes]
+    # Files spell yes and no in many ways, and each file in its own.
+    answers = {_answer(level): at for level, at in position.items()} if len(levels) == 2 else {}
+    answers.pop(None, None)
+    found = [position.get(value, answers.get(_answer(value), -1)) for value in distinct.tolist()]
+    return np.array([*found, -1])[codes]
+
+
+def _answer(value: Any) -> bool | None:
+    return ANSWERS.get(str(value).lower())
 
 
 def refuse_numbers_as_text(

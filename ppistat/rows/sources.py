@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
-
-from ..errors import PPIError
 
 Reducer = Callable[[pd.DataFrame], Any]
 Columns = Sequence[Any] | None  # None is all of them
@@ -44,17 +41,3 @@ def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """One frame from chunks. Empty ones are left out, since their types are only guesses."""
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     return frames[0] if len(frames) == 1 else pd.concat(frames)
-
-
-def as_source(table: Any, role: str) -> Source:
-    if isinstance(table, pd.DataFrame):
-        return FrameSource(table.copy(deep=False), role)
-    if isinstance(table, Mapping) or (isinstance(table, np.ndarray) and table.dtype.names):
-        try:
-            return FrameSource(pd.DataFrame(table), role)
-        except ValueError as error:
-            raise PPIError(f"`{role}` is not a table: {error}.") from error
-    raise PPIError(
-        f"`{role}` must be a table with named columns, not {type(table).__name__}. "
-        "For arrays, use ppistat.PPI."
-    )

@@ -14,7 +14,8 @@ import pandas as pd
 from ..blocks import Array, add
 from ..errors import Notes, PPIError, listing, show
 from .columns import is_missing, require, unique, where
-from .sources import Columns, FrameSource, Reducer, Source, as_source, stack
+from .opening import as_source
+from .sources import Columns, FrameSource, Reducer, Source, stack
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,169 @@
+"""The command line's flags. Each is the library's argument of the same name."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any, NoReturn, get_args
+
+from .. import __version__
+from ..designs.design import LonelyPSU
+from ..families.resolve import FAMILIES
+from ..options import CovType, Method, Missing, Target
+
+TABLES = ("labeled", "unlabeled", "population", "data")
+FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
+DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu")
+PLAN_OPTIONS = ("width", "power", "effect", "term", "budget", "label_cost", "prediction_cost")
+_OTHERS = (
+    "predictor",
+    "method",
+    "cov_type",
+    "target",
+    "missing",
+    "family",
+    "lam",
+    "by",
+    "offset",
+    "exposure",
+)
+_NAMES = "|".join(TABLES + FILE_OPTIONS + DESIGN_OPTIONS + PLAN_OPTIONS + _OTHERS)
+_KEYWORD = re.compile(rf"(?<![\w'(])({_NAMES})=('[^']*'|\[[.]*\]|\d+)?")
+
+
+def as_flags(message: str) -> str:
+    """A message of the library's, with `cov_type='HC3'` spelled `--cov-type 'HC3'`."""
+
+    def flag(match: re.Match[str]) -> str:
+        value = {None: "", "[]": " ''", "[...]": " A,B,..."}.get(match[2], f" {match[2]}")
+        return f"--{match[1].replace('_', '-')}{value}"
+
+    return _KEYWORD.sub(flag, message).replace("pool=False", "--no-pool")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a later flag would break an abbreviation
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ppistat: error: {' '.join(message.split())}. See {self.prog} --help.\n")
+
+
+def _listed(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _levels(text: str) -> list[float]:
+    return [float(part) for part in _listed(text)]
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="ppistat", description="Valid intervals from a few labels and many predictions."
+    )
+    top.add_argument("--version", action="version", version=f"ppistat {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, what, description in (
+        ("fit", "formula", "a regression, such as 'y ~ x1 + C(g)'; a formula is run as code"),
+        ("mean", "outcome", "the mean of a column, or the shares of its classes"),
+        ("total", "outcome", "the total of a column"),
+        ("quantile", "outcome", "quantiles of a column"),
+        ("plan", "formula_or_outcome", "how many labels a regression or a mean needs"),
+    ):
+        command = commands.add_parser(name, help=description, description=description)
+        command.add_argument("what", metavar=what.upper())
+        _add_model(command, name)
+        _add_shared(command)
+    commands.add_parser("demo", help="run an example on real data")
+    return top
+
+
+def _add_model(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    if name in ("fit", "plan"):
+        add("--family", help=f"one of {', '.join(FAMILIES)} (default: gaussian)")
+        add("--link", help="such as log or probit (default: the family's own)")
+        add("--offset", metavar="COLUMN")
+        add("--exposure", metavar="COLUMN")
+    if name in ("mean", "total", "plan"):
+        add(
+            "--by",
+            type=_listed,
+            action="extend",
+            metavar="COLUMNS",
+            help="estimate within these domains",
+        )
+    if name == "quantile":
+        add(
+            "--q",
+            "-q",
+            type=_levels,
+            action="extend",
+            metavar="LEVELS",
+            help="such as 0.25,0.5 (default: 0.5)",
+        )
+    if name == "plan":
+        add("--width", type=float, help="the interval's full width")
+        add("--power", type=float, help="the chance to detect --effect")
+        add("--effect", type=float)
+        add(
+            "--term",
+            action="append",
+            help="a parameter to plan for (default: all but the intercept)",
+        )
+        add("--budget", type=float, help="what the study may cost")
+        add("--label-cost", type=float)
+        add("--prediction-cost", type=float)
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("rows").add_argument
+    add("--data", metavar="FILE", help="one table; a row is unlabeled where its outcome is missing")
+    add("--labeled", metavar="FILE", help="the labeled rows, with --unlabeled or --population")
+    add("--unlabeled", metavar="FILE", help="the other rows")
+    add("--population", metavar="FILE", help="all rows, the labeled ones included")
+    add(
+        "--predictor",
+        action="append",
+        metavar="COLUMN",
+        help="the outcome's prediction; repeat it for several",
+    )
+    add(
+        "--predicted",
+        action="append",
+        nargs=2,
+        metavar=("VARIABLE", "COLUMN"),
+        help="a covariate and its prediction",
+    )
+    add("--missing", choices=get_args(Missing), default="drop")
+
+    add = command.add_argument_group("method").add_argument
+    add("--method", choices=get_args(Method), default="ppi", help="default: ppi, the paper's")
+    add("--lam", type=float, help="a fixed weight for ppi++")
+    add("--cov-type", choices=get_args(CovType))
+    add("--groups", metavar="COLUMN", help="rows are correlated in these groups")
+    add("--no-pool", action="store_true", help="average predictions over the unlabeled rows alone")
+    add("--target", choices=get_args(Target))
+    add("--alpha", type=float, default=0.05)
+
+    add = command.add_argument_group(
+        "design", "as in R's svydesign; list stages as A,B"
+    ).add_argument
+    for name in ("strata", "weights"):
+        add(f"--{name}", metavar="COLUMN")
+    for name in ("clusters", "probs", "fpc"):
+        add(f"--{name}", type=_listed, action="extend", metavar="COLUMNS")
+    add("--lonely-psu", choices=get_args(LonelyPSU))
+
+    add = command.add_argument_group("files", "for what a file leaves open").add_argument
+    add("--encoding")
+    add("--sep", help="the character between fields")
+    add("--decimal", choices=(".", ","), metavar="MARK")
+    add("--header", type=int, help="the row of column names, from 0")
+    add("--names", type=_listed, help="column names, as A,B,...")
+    add("--na-values", type=_listed, help="what means missing, as A,B,...")
+    add("--sheet")
+
+    add = command.add_argument_group("output").add_argument
+    add("--format", choices=("text", "json", "csv", "html"), default="text")
+    add("--plot", metavar="FILE", help="draw a picture to this PNG, PDF or SVG file")

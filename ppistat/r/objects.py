@@ -1,0 +1,70 @@
+"""R objects that were handed to Python through rpy2: data frames, fitted models and designs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..errors import PPIError
+from ..predictors.fixed import Fixed
+from ..rows.opening import as_source
+from ..rsession import call, from_r
+from .frames import as_list, decode_frame, encode_frame
+from .survey import check_same_rows, with_design
+
+
+def is_r(value: Any) -> bool:
+    return any(kind.__module__.startswith("rpy2.") for kind in type(value).__mro__)
+
+
+def as_table(table: Any) -> Any:
+    return decode_frame(from_r(call("encode_frame", table))) if is_r(table) else table
+
+
+def as_design(design: Any, labeled: Any, data: Any) -> tuple[Any, Any]:
+    """The design, and the labeled rows: by default those inside it."""
+    if not is_r(design):
+        return design, labeled
+    if data is not None:
+        raise PPIError(
+            "A svydesign holds the labeled rows. Give the others as population=, not data=."
+        )
+    encoded, own = from_r(call("encode_design", design)), as_table(call("design_rows", design))
+    if labeled is not None:
+        labeled = as_source(labeled, "labeled").collect(None)
+        check_same_rows(own, labeled)
+    return with_design(encoded, own if labeled is None else labeled)
+
+
+def as_predictor(predictor: Any, columns: list[Any]) -> Any:
+    if isinstance(predictor, Mapping):
+        return {key: as_predictor(item, columns) for key, item in predictor.items()}
+    if type(predictor) in (list, tuple) and any(map(is_r, predictor[:100])):
+        return type(predictor)(as_predictor(item, columns) for item in predictor)
+    if not is_r(predictor):
+        return predictor
+    if predictor.typeof.name in ("REALSXP", "INTSXP", "LGLSXP", "STRSXP"):
+        return _values(call("encode_predictions", predictor))
+    about = from_r(call("describe_model", predictor))
+    used = (
+        None
+        if about["variables"] is None
+        else [c for c in as_list(about["variables"]) if c in columns]
+    )
+    function = partial(_predict, predictor, used)
+    return Fixed(
+        f"R's {about['name']}", function, None if used is None else tuple(used), about["response"]
+    )
+
+
+def _values(encoded: Any) -> Any:
+    frame = decode_frame(from_r(encoded)).reset_index(drop=True)
+    return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+
+
+def _predict(model: Any, columns: list[Any] | None, frame: pd.DataFrame) -> Any:
+    rows = encode_frame(frame if columns is None else frame[columns])
+    return _values(call("predict_encoded", model, rows)).set_axis(frame.index)

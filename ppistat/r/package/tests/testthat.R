@@ -1,0 +1,4 @@
+library(testthat)
+library(ppistat)
+
+test_check("ppistat")

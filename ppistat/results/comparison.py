@@ -1,0 +1,36 @@
+"""One model fitted by every method."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ..errors import NoRoot, Refused, check_fraction, warn
+from ..options import Options
+
+_ORDER = ("classical", "ppi", "ppi++", "calibrated", "auto")
+_COLUMNS = ["term", "method", "cov_type", "estimate", "std_error", "conf_low", "conf_high"]
+
+
+def compare(model: Any, options: Options, alpha: float) -> pd.DataFrame:
+    """Each method takes its own default covariance, unless the rows were said to be clustered."""
+    check_fraction("alpha", alpha)
+    shared: dict[str, Any] = {"pool": options.pool, "target": options.target}
+    if options.cov_type == "cluster":
+        keywords = {"groups": options.groups, "use_correction": options.use_correction}
+        shared |= {"cov_type": "cluster", "cov_kwds": keywords}
+    tables = []
+    for method in _ORDER:
+        own = {"lam": options.lam, "cov_type": options.cov_type} if method == options.method else {}
+        try:
+            results = model.fit(method, **shared | own)
+        except Refused:
+            continue
+        except NoRoot as error:
+            warn(f"method={method!r} is left out of the comparison. {error}")
+            continue
+        tables.append(results.tidy(alpha).assign(method=method, cov_type=results.cov_type))
+    table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    width = table["conf_high"] - table["conf_low"]
+    return table[_COLUMNS].assign(width=width, effective_n=table["effective_n"])

@@ -1,0 +1,239 @@
+"""How many labels, and how many predictions, a study needs."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..blocks import Array
+from ..errors import PPIError, check_fraction, known_keywords, listing, show, suggest
+from ..inference import critical_value
+from .record import Record
+
+FEWEST = 30  # no plan goes below the smallest n at which coverage was studied
+_MOST = 10**12
+
+
+@dataclass(frozen=True)
+class Goal:
+    width: float | None
+    power: float | None
+    effect: float | None
+    alpha: float
+    budget: float | None
+    label_cost: float | None
+    prediction_cost: float | None
+
+    def __post_init__(self) -> None:
+        check_fraction("alpha", self.alpha)
+        if sum(each is not None for each in (self.width, self.power, self.budget)) != 1:
+            raise PPIError("plan needs exactly one of width=, power= (with effect=) and budget=.")
+        if self.power is not None:
+            check_fraction("power", self.power)
+            if self.effect is None:
+                raise PPIError("power= needs effect=, the distance to be detected.")
+        if self.label_cost is None and not (self.budget is None and self.prediction_cost is None):
+            raise PPIError("budget= and prediction_cost= need label_cost=.")
+        for name in ("width", "effect", "budget", "label_cost", "prediction_cost"):
+            value = getattr(self, name)
+            if value is None:
+                continue
+            size = float(value) if isinstance(value, Real) else np.nan
+            if not 0 < (abs(size) if name == "effect" else size) < np.inf:
+                raise PPIError(f"{name} must be a positive number, not {show(value)}.")
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The variance per_row/N + per_label/n of some parameters, as a pilot fit estimates it."""
+
+    names: list[str]
+    per_row: Array
+    per_label: Array
+    df_per_label: Array
+    alpha: float
+
+    def error(self, n: float, nobs: float) -> Array:
+        return np.sqrt(np.maximum(self.per_row / nobs + self.per_label / n, 0.0))
+
+    def critical(self, n: float) -> Array:
+        return critical_value(self.alpha, np.maximum(self.df_per_label * n, 1.0))
+
+    def width(self, n: float, nobs: float) -> Array:
+        return 2 * self.critical(n) * self.error(n, nobs)
+
+    def power(self, n: float, nobs: float, effect: float) -> Array:
+        with np.errstate(divide="ignore"):
+            shift = effect / self.error(n, nobs)
+        return special.ndtr(shift - self.critical(n)) + special.ndtr(-shift - self.critical(n))
+
+    def meets(self, goal: Goal, n: float, nobs: float) -> bool:
+        if goal.width is not None:
+            return bool(self.width(n, nobs).max() <= goal.width)
+        assert goal.effect is not None and goal.power is not None
+        return bool(self.power(n, nobs, goal.effect).min() >= goal.power)
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """The size of a study, and what it should deliver.
+
+    Attributes:
+        n_labeled: The labels needed in all, those at hand included.
+        nobs: N. It equals `n_labeled` if predictions are not worth their cost.
+        width: The expected width of each interval.
+        power: The expected power for each parameter, if an effect was given.
+        cost: The cost of the whole study, if costs were given.
+        n_labels_only: The labels that would do as well without predictions.
+    """
+
+    n_labeled: int
+    nobs: int
+    width: pd.Series
+    power: pd.Series | None
+    cost: float | None
+    n_labels_only: int
+    _precisions: tuple[Precision, Precision] = field(compare=False)
+
+    def __int__(self) -> int:
+        return self.n_labeled
+
+    def tidy(self) -> pd.DataFrame:
+        """One row for each parameter."""
+        columns = {name: getattr(self, name) for name in self.__annotations__ if name[0] != "_"}
+        table = pd.DataFrame({name: value for name, value in columns.items() if value is not None})
+        return table.rename_axis("term").reset_index()
+
+    def __repr__(self) -> str:
+        cost = "" if self.cost is None else f", at a cost of {self.cost:,.6g}"
+        table = self.tidy().filter(["term", "width", "power"])
+        return (
+            f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}. Without predictions, the same "
+            f"precision takes {self.n_labels_only:,} labels.\n\n"
+            f"{table.to_string(index=False, float_format='{:.4g}'.format)}"
+        )
+
+    @known_keywords
+    def plot(self, ax: Any = None) -> Any:
+        """The width against the number of labels, for the widest interval. Returns the figure."""
+        from .plots import plot_widths
+
+        at = int(self.width.to_numpy().argmax())
+        most = min(3 * max(self.n_labeled, self.n_labels_only // 2), self.nobs)
+        sizes = np.geomspace(min(max(self.n_labeled / 4, 5), most / 2), most, 80)
+        curves = [[each.width(n, self.nobs)[at] for n in sizes] for each in self._precisions]
+        return plot_widths(
+            sizes, curves, (self.n_labeled, self.width.iloc[at]), self.width.index[at], ax
+        )
+
+
+def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
+    ours, alone = _precisions(record, _chosen(record, term), goal.alpha)
+    if goal.prediction_cost is None:
+        n, nobs = _size(
+            ours, goal, lambda n: record.nobs, min(FEWEST, record.nobs), record.nobs, 0.0
+        )
+    elif record.target == "finite":
+        raise PPIError(
+            "With target='finite', N is given, so it cannot be planned. Leave out prediction_cost=."
+        )
+    else:
+        n, nobs, ours = _cheapest(ours, alone, goal)
+    cost = None
+    if goal.label_cost is not None:
+        cost = n * goal.label_cost + (ours is not alone) * nobs * (goal.prediction_cost or 0.0)
+    errors = ours.error(n, nobs)
+    equal = _least(lambda m: bool((alone.error(m, nobs) <= errors * (1 + 1e-9)).all()), 2, _MOST)
+    power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
+    return Plan(
+        n, nobs, pd.Series(ours.width(n, nobs), ours.names), power, cost, equal, (ours, alone)
+    )
+
+
+def _chosen(record: Record, term: str | Sequence[str] | None) -> list[int]:
+    estimated = [
+        name
+        for name, value in zip(record.names, record.inference.params, strict=True)
+        if value == value
+    ]
+    if term is None:
+        intercepts = ("Intercept", "const")
+        names = [
+            name for name in estimated if name.rpartition(":")[2] not in intercepts
+        ] or estimated
+    else:
+        names = [term] if isinstance(term, str) else list(term)
+    for name in names or [""]:
+        if name not in estimated:
+            raise PPIError(f"There is no estimate of {show(name)}. {suggest(name, estimated)}")
+    chosen = [record.names.index(name) for name in names]
+    if (flat := (record.V2.diagonal()[chosen] == 0) | (record.inference.bse[chosen] == 0)).any():
+        raise PPIError(
+            f"This fit saw no variance in {listing(np.array(names)[flat])}, so it cannot say what "
+            "more labels would buy. Plan from method='auto' and target='superpopulation'."
+        )
+    return chosen
+
+
+def _precisions(record: Record, at: list[int], alpha: float) -> tuple[Precision, Precision]:
+    """With predictions, and without."""
+    names, n, nobs = [record.names[k] for k in at], record.n_labeled, record.nobs
+    per_label, variance = record.V2.diagonal()[at], record.inference.cov.diagonal()[at]
+    df = record.inference.df[at] / n
+    ours = Precision(names, nobs * (variance - per_label / n), per_label, df, alpha)
+    census = 1 / nobs if record.target == "finite" else 0.0
+    alone = variance * record.gain[at] / (1 / n - census)
+    return ours, Precision(names, -alone * census * nobs, alone, df, alpha)
+
+
+def _least(enough: Callable[[int], bool], low: int, high: int) -> int:
+    """The least n from `low` to `high` that is enough; `high + 1` if none is."""
+    return low + bisect.bisect_left(range(low, high + 1), True, key=enough)
+
+
+def _size(
+    precision: Precision,
+    goal: Goal,
+    rows: Callable[[int], int],
+    fewest: int,
+    most: int,
+    row_cost: float,
+) -> tuple[int, int]:
+    """n and N that meet the goal, where N follows from n by `rows`."""
+    if goal.budget is not None:
+        budget, label_cost = goal.budget * (1 + 1e-12), goal.label_cost or 0.0
+        n = _least(lambda m: m * label_cost + rows(m) * row_cost > budget, fewest, most) - 1
+        if n < fewest:
+            raise PPIError(f"budget={goal.budget:g} does not pay for {fewest} labels. Raise it.")
+        return n, rows(n)
+    n = _least(lambda m: precision.meets(goal, m, rows(m)), fewest, most)
+    if n > most:
+        raise PPIError(
+            f"Even with all {most:,} rows labeled the width is "
+            f"{precision.width(most, rows(most)).max():.4g}, "
+            "which misses the goal. Give label_cost= and prediction_cost= to plan for more rows."
+        )
+    return n, rows(n)
+
+
+def _cheapest(ours: Precision, alone: Precision, goal: Goal) -> tuple[int, int, Precision]:
+    """Variance times cost is least at N/n = sqrt(per_row label_cost / (per_label row_cost))."""
+    assert goal.label_cost is not None and goal.prediction_cost is not None
+    per_row, per_label = (
+        float(np.mean(part / alone.per_label)) for part in (ours.per_row, ours.per_label)
+    )
+    ratio = max(
+        np.sqrt(max(per_row, 0.0) * goal.label_cost / (per_label * goal.prediction_cost)), 1.0
+    )
+    if (per_row / ratio + per_label) * (
+        goal.label_cost + ratio * goal.prediction_cost
+    ) >= goal.label_cost:
+        return *_size(alone, goal, lambda n: n, FEWEST, _MOST, 0.0), alone
+    return *_size(ours, goal, lambda n: int(ratio * n), FEWEST, _MOST, goal.prediction_cost), ours

@@ -1,0 +1,116 @@
+"""Pictures of results, with matplotlib. Names from the data are never read as math."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..blocks import Array
+from ..errors import PPIError, import_extra
+from ..prepared import Prepared
+from .record import Record
+from .summary import printable
+
+_OURS, _ALONE = "#0b6fa4", "#8c8c8c"
+_MOST_PANELS = 12
+
+
+def _axes(ax: Any, height: float, panels: int = 1) -> tuple[Any, list[Any]]:
+    if ax is not None:
+        return ax.figure, [ax]
+    pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
+    figure, axes = pyplot.subplots(
+        panels, figsize=(6.5, height), layout="constrained", squeeze=False
+    )
+    for each in axes[:, 0]:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes[:, 0])
+
+
+def _label(text: str) -> str:
+    return textwrap.shorten(printable(text), 200).replace("$", r"\$")[:60]
+
+
+def plot_coefficients(record: Record, alpha: float, ax: Any) -> Any:
+    """Parameters of very different sizes each get an axis of their own."""
+    fits = [(f"method={record.method}", record.inference, _OURS)]
+    if record.method != "classical" and record.baseline is not None:
+        fits.append(("labels only", record.baseline, _ALONE))
+    bounds, count = record.inference.interval(alpha), len(record.names)
+    cramped = np.nanmax(bounds) - np.nanmin(bounds) > 25 * np.nanmin(np.diff(bounds))
+    panels = count if cramped and count <= _MOST_PANELS else 1
+    figure, axes = _axes(ax, min(1.3 + count * (0.75 if panels > 1 else 0.45), 60), panels)
+    for each, rows in zip(axes, np.array_split(np.arange(count), len(axes)), strict=True):
+        for at, (name, inference, color) in enumerate(fits):
+            heights = -rows + 0.3 * ((len(fits) - 1) / 2 - at)
+            each.hlines(heights, *inference.interval(alpha)[rows].T, color=color, linewidth=2)
+            each.plot(inference.params[rows], heights, "o", color=color, markersize=5, label=name)
+        absent = np.isnan(record.inference.params)
+        each.set_yticks(
+            -rows, [_label(record.names[k]) + " (no labels)" * int(absent[k]) for k in rows]
+        )
+        each.set_ylim(-rows[-1] - 0.6, -rows[0] + 0.6)
+        if each.get_xlim()[0] < 0 < each.get_xlim()[1]:
+            each.axvline(0, color="black", linewidth=0.6, linestyle=":")
+    axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    axes[-1].set_xlabel(
+        f"{_label(record.model)} of {_label(record.outcome)}, with {100 * (1 - alpha):g}% intervals"
+    )
+    return figure
+
+
+def plot_predictions(prepared: Prepared, ax: Any) -> Any:
+    """Each label against its prediction, with the mean label in bins of the prediction."""
+    problem = prepared.problem
+    labels, predictions = problem.labeled.endog, problem.predictions[0].endog
+    if not predictions.shape[1]:
+        raise PPIError("This fit has no predictions to plot. Fit a method other than 'classical'.")
+    y, f = labels.ravel(), predictions[:, : labels.shape[1]].ravel()
+    figure, (ax,) = _axes(ax, 4.5)
+    rng = np.random.default_rng(0)
+    ax.scatter(
+        _jitter(f, rng),
+        _jitter(y, rng),
+        s=12,
+        alpha=0.35,
+        color=_ALONE,
+        linewidths=0,
+        label="labeled rows",
+    )
+    bins = np.unique(np.searchsorted(np.quantile(f, np.arange(1, 8) / 8), f), return_inverse=True)[
+        1
+    ]
+    means = [np.bincount(bins, values) / np.bincount(bins) for values in (f, y)]
+    ax.plot(*means, "o-", color=_OURS, label="mean label")
+    ends = [max(f.min(), y.min()), min(f.max(), y.max())]
+    if ends[0] < ends[1]:
+        ax.plot(ends, ends, color="black", linewidth=0.8, linestyle=":", label="label = prediction")
+    ax.set(
+        xlabel=f"Prediction from {_label(problem.predictors[0])}", ylabel=_label(prepared.outcome)
+    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+    return figure
+
+
+def _jitter(values: Array, rng: np.random.Generator) -> Array:
+    """Spread values that would hide each other because there are few of them."""
+    distinct = np.unique(values)
+    if not 1 < len(distinct) <= 10:
+        return values
+    return values + rng.uniform(-0.06, 0.06, len(values)) * np.diff(distinct).min()
+
+
+def plot_widths(
+    sizes: Array, curves: Sequence[Any], chosen: tuple[int, float], term: str, ax: Any
+) -> Any:
+    figure, (ax,) = _axes(ax, 4.0)
+    ax.plot(sizes, curves[0], color=_OURS, label="with predictions")
+    ax.plot(sizes, curves[1], color=_ALONE, label="labels only")
+    ax.plot(*chosen, "o", color=_OURS, label=f"planned: {chosen[0]:,} labels")
+    ax.axhline(chosen[1], color="black", linewidth=0.6, linestyle=":")
+    ax.set(xlabel="Number of labels", ylabel=f"Interval width for {_label(term)}", ylim=(0, None))
+    ax.legend(frameon=False)
+    return figure
