@@ -1,7 +1,7 @@
 """Coverage over repeated stratified, cluster and unequal-probability samples of `apipop`."""
 
 import sys
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,6 @@ FORMULA = "api00 ~ meals + ell"
 METHODS = ("classical", "ppi", "calibrated", "auto")
 
 
-@cache
 def population(folder):
     rows = pd.read_csv(folder / "api" / "apipop.csv")
     rows = rows[["api00", "api99", "meals", "ell", "stype", "dnum", "snum", "api.stu"]]
@@ -70,8 +69,7 @@ def unequal(rng, rows):
 SCHEMES = {scheme.__name__: scheme for scheme in (stratified, cluster, two_stage, unequal)}
 
 
-def samples(rng, scheme, folder):
-    rows, coefs = population(folder)
+def samples(rng, scheme, rows, coefs):
     sample, design = SCHEMES[scheme](rng, rows)
     arguments = {"labeled": sample, "population": rows, "predictor": "api99", "design": design}
     models = [
@@ -93,7 +91,8 @@ def main(arguments=None):
     parser.add_argument("data", type=Path, help="the folder that holds api/apipop.csv")
     options = parser.parse_args(arguments)
     cells = [({"scheme": scheme}, options.replications) for scheme in SCHEMES]
-    rows = runner.replicate(samples, cells, options, folder=options.data)
+    schools, coefs = population(options.data)
+    rows = runner.replicate(samples, cells, options, rows=schools, coefs=coefs)
     table = runner.summarize(rows, ["scheme", "term", "method"])[["coverage", "width"]].unstack()
     table.columns = [f"{method}_{measure}" for measure, method in table.columns]
     missed = table.index[table["auto_coverage"] < 0.95 - runner.slack(options.replications)]
