@@ -1,0 +1,128 @@
+import io
+import json
+import shlex
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from ppistat import Design, families, ppi_glm, ppi_mean, ppi_ols, ppi_quantile, ppi_total
+from ppistat.cli import main
+from tests.helpers import close
+
+PARTS = "--labeled l.csv --unlabeled u.parquet"
+
+
+@pytest.fixture
+def run(labeled, unlabeled, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    labeled.assign(sites=60).to_csv("l.csv", index=False)
+    unlabeled.to_parquet("u.parquet")
+    pd.concat([labeled, unlabeled]).to_csv("all.csv", sep=";", decimal=",", index=False)
+
+    def run(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (
+            'fit "y ~ x" --data all.csv --predictor y_hat',
+            lambda *p: ppi_ols("y ~ x", *p, "y_hat").fit(),
+        ),
+        (
+            f'fit "b ~ np.log(t)" {PARTS} --predictor b_hat --family binomial '
+            "--link probit --no-pool",
+            lambda *p: ppi_glm(
+                "b ~ np.log(t)", *p, "b_hat", family=families.Binomial("probit")
+            ).fit(pool=False),
+        ),
+        (
+            f'fit "y ~ c" {PARTS} --predictor y_hat --predicted c c_hat --method ppi++',
+            lambda *p: ppi_ols("y ~ c", *p, {"y": "y_hat", "c": "c_hat"}).fit("ppi++"),
+        ),
+        (
+            f"mean y {PARTS} --predictor y_hat --predictor x --by g --method auto",
+            lambda *p: ppi_mean("y", *p, ["y_hat", "x"], by="g").fit("auto"),
+        ),
+        (
+            "total k --labeled l.csv --population all.csv --predictor k_hat --clusters site",
+            lambda *p: ppi_total("k", *p, "k_hat", design=Design(clusters="site")).fit(),
+        ),
+        (
+            f"quantile y {PARTS} --predictor y_hat --q 0.2,0.5 --groups site",
+            lambda *p: ppi_quantile("y", *p, "y_hat", q=[0.2, 0.5]).fit(
+                cov_type="cluster", cov_kwds={"groups": "site"}
+            ),
+        ),
+    ],
+    ids=range(6),
+)
+def test_each_format_has_the_library_s_numbers(run, labeled, unlabeled, line, expected):
+    results, columns = expected(labeled, unlabeled), ["conf_low", "conf_high"]
+    assert run(line) == (0, f"{results.summary()}\n", "")
+    close(pd.read_csv(io.StringIO(run(f"{line} --format csv")[1]))[columns], results.conf_int())
+    close(
+        pd.DataFrame(json.loads(run(f"{line} --format json --alpha 0.1")[1])["estimates"])[columns],
+        results.conf_int(0.1),
+    )
+    assert run(f"{line} --format html")[1].startswith("<table")
+
+
+def test_plan_and_plots(run, labeled, unlabeled, tmp_path):
+    expected = ppi_mean("y", labeled, unlabeled, "y_hat").fit().plan(0.15)
+    assert (
+        run(f"plan y {PARTS} --predictor y_hat --width 0.15 --plot plan.svg")[1] == f"{expected}\n"
+    )
+    reply = json.loads(
+        run(f"plan 'y ~ x' {PARTS} --predictor y_hat --power 0.8 --effect 0.1 --format json")[1]
+    )
+    assert reply["plan"][0]["power"] >= 0.8
+    assert run(f"mean y {PARTS} --predictor y_hat --plot fit.png")[0] == 0
+    assert (
+        b"<svg" in (tmp_path / "plan.svg").read_bytes()
+        and (tmp_path / "fit.png").read_bytes()[1:4] == b"PNG"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("mean y --data al.csv --predictor y_hat", 1, "Did you mean 'all.csv'"),
+        ("fit 'y ~ x +' --data all.csv --predictor y_hat", 1, "Cannot read the formula"),
+        ("mean y --data all.csv", 1, "Give --predictor, or use --method 'classical'"),
+        ("mean y --data all.csv --predictor y_hat --plot none/a.png", 1, "Cannot write"),
+        ("mean y --data all.csv --predictor y_hat --plot a.doc", 1, "Cannot draw"),
+        ("mean y --data all.csv --method best", 2, "invalid choice"),
+        ("", 2, "required"),
+    ],
+)
+def test_an_error_is_one_line(run, line, status, message):
+    code, out, err = run(line)
+    assert (code, out, err.count("\n")) == (status, "", 1) and message in err
+
+
+def test_names_are_never_run_and_warnings_stay_off_standard_output(run, rows, tmp_path):
+    name = "__import__('os').mkdir('run')"
+    rows = rows.assign(y=rows.y[:300], g="=" + rows.g).rename(columns={"y": name})
+    rows.loc[1000, "g"] = "<b>"
+    rows.to_csv("odd.csv", index=False)
+    line = f'mean "{name}" --data odd.csv --predictor y_hat --by g --format'
+    status, out, err = run(f"{line} csv")
+    assert status == 0 and "\n'=north," in out and err.startswith("ppistat: warning: Domain '<b>'")
+    assert "<b>" not in run(f"{line} html")[1] and not (tmp_path / "run").exists()
+    assert json.loads(run(f"{line} json")[1])["estimates"][0]["estimate"] is None
+
+
+def test_the_demo():
+    done = subprocess.run([sys.executable, "-m", "ppistat", "demo"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Effective n" in done.stdout and "labels only" in done.stdout

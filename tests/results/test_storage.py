@@ -1,0 +1,76 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ppistat
+from ppistat import Design, PPIError, ppi_logit, ppi_mean, ppi_quantile, ppi_total
+from tests.helpers import simulate, split
+
+FIXTURES = Path(__file__).parent / "version_1"
+
+
+def examples(size=1500):
+    labeled, unlabeled = split(simulate(size))
+    unlabeled = unlabeled.assign(g=unlabeled.g.where(unlabeled.x < 2, "far"))
+    with pytest.warns(ppistat.PPIWarning, match="no labeled row"):
+        domains = ppi_total(
+            "k", labeled, unlabeled, "k_hat", by="g", design=Design(clusters="site")
+        ).fit()
+    return {
+        "regression": ppi_logit("b ~ x + c_hat", labeled, unlabeled, "b_hat").fit(),
+        "shares": ppi_mean("c", labeled, unlabeled, "c_hat").fit("auto"),
+        "quantile": ppi_quantile("y", labeled, unlabeled, "y_hat").fit("ppi++"),
+        "domains": domains,
+    }
+
+
+def test_saved_results_come_back_exactly(tmp_path):
+    for results in examples().values():
+        results.save(tmp_path / "fit.json")
+        back, last = ppistat.load(tmp_path / "fit.json"), np.eye(len(results.params))[-1:]
+        assert back.summary().as_html() == results.summary().as_html()
+        for table in (
+            lambda r: r.tidy(0.0123),
+            lambda r: r.glance(),
+            lambda r: r.V2,
+            lambda r: r.wald_test_terms().table,
+        ):
+            pd.testing.assert_frame_equal(table(back), table(results), check_exact=True)
+        assert back.wald_test((last, [0.4])).pvalue == results.wald_test((last, [0.4])).pvalue
+        assert str(back.plan(budget=500, label_cost=1)) == str(
+            results.plan(budget=500, label_cost=1)
+        )
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.json"]
+
+
+def test_a_file_does_not_grow_with_the_rows(tmp_path):
+    for name, results in examples(30_000).items():
+        results.save(tmp_path / name)
+        assert (tmp_path / name).stat().st_size < 1.2 * (FIXTURES / f"{name}.json").stat().st_size
+
+
+@pytest.mark.parametrize("name", ["regression", "shares", "quantile", "domains"])
+def test_version_1_files_open_whole(name):
+    results = ppistat.load(FIXTURES / f"{name}.json")
+    expected = pd.read_csv(FIXTURES / "expected.csv").query("file == @name").drop(columns="file")
+    table = results.tidy()
+    pd.testing.assert_frame_equal(table, expected[table.columns].reset_index(drop=True), rtol=1e-9)
+    assert table["term"].iloc[-1] in str(results.summary())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:200], "damaged"),
+        (lambda text: text.replace('"nobs": 1500', '"nobs": 1501'), "damaged"),
+        (lambda text: json.dumps([1]), "damaged"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer ppistat"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(tmp_path, spoil, message):
+    (tmp_path / "fit.json").write_text(spoil((FIXTURES / "regression.json").read_text()))
+    with pytest.raises(PPIError, match=message):
+        ppistat.load(tmp_path / "fit.json")
