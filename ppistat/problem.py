@@ -102,6 +102,11 @@ class Equation:
                 drift = drift if failure.drift is None else failure.drift
         raise NoRoot(self._explain(drift))
 
+    def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Array]]:
+        """The root, and a way to get the information exactly there, which may cost a pass."""
+        params, last = self.solve(start)
+        return params, lambda kind: last if self.problem.family.linear else self(params, kind)[1]
+
     def _newton(self, params: Array) -> tuple[Array, Array]:
         problem, rough = self.problem, None
         thinned = problem.predictions[1].thinned() if self.lam else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from .blocks import Array
 
-#: Applies a function to each piece of the values, and adds the results.
+#: Applies a function to each piece of the values, sorted, and adds the results.
 Reduce = Callable[[Callable[[Array], Any]], Any]
 
 _GATHER = 500_000  # the most values that are ever brought together
@@ -18,22 +18,22 @@ _NEW_CUTS = 60_000
 
 
 class OrderStatistics:
-    """Counts of the values at a growing set of cuts, refined until each wanted rank is found."""
+    """Counts of the values at a growing set of cuts, refined until each wanted rank is found.
+
+    The first cuts must be finite, distinct and in order.
+    """
 
     def __init__(self, reduce: Reduce, cuts: Array, budget: int = _GATHER) -> None:
         self._reduce, self._budget = reduce, budget
-        self._count(np.concatenate([[-np.inf, np.inf], cuts]))
+        self._count(np.concatenate([[-np.inf], cuts, [np.inf]]))
+        #: How many values are below, and at or below, each of the first cuts.
+        self.below, self.up_to = self._below[1:-1], self._up_to[1:-1]
         self.size = int(self._up_to[-1])
 
     def _count(self, cuts: Array) -> None:
-        self._cuts = np.unique(cuts)
+        self._cuts = cuts
         counts = self._reduce(partial(_counts, self._cuts))
         self._below, self._up_to = np.zeros((2, len(self._cuts)), int) if counts is None else counts
-
-    def counts(self, cuts: Array) -> tuple[Array, Array]:
-        """How many values are below, and at or below, each of the cuts given at the start."""
-        at = np.searchsorted(self._cuts, cuts)
-        return self._below[at], self._up_to[at]
 
     def select(self, ranks: Array) -> Array:
         """The values with these ranks, counted from 1."""
@@ -45,24 +45,29 @@ class OrderStatistics:
             low, high = self._cuts[bins - 1], self._cuts[bins]
             if sizes.sum() <= self._budget:
                 break
-            self._count(np.concatenate([self._cuts, _subdivide(low, high)]))
+            self._count(np.union1d(self._cuts, _subdivide(low, high)))
         found = self._cuts[at]
         if bins.size:
-            values = np.sort(np.concatenate(self._reduce(partial(_inside, low, high))))
+            values = np.sort(
+                np.concatenate(self._reduce(partial(_inside, low, high))), kind="stable"
+            )
             skipped = (self._below[bins] - np.cumsum(sizes))[np.searchsorted(bins, at[between])]
             found[between] = values[ranks[between] - skipped - 1]
         return found
 
 
-def _counts(cuts: Array, values: Array) -> Array:
-    ordered = np.sort(values)
-    return np.array([np.searchsorted(ordered, cuts), np.searchsorted(ordered, cuts, "right")])
+def _counts(cuts: Array, ordered: Array) -> Array:
+    counts = np.tile(np.searchsorted(ordered, cuts), (2, 1))
+    if len(ordered):
+        tied = ordered.take(counts[0], mode="clip") == cuts
+        counts[1, tied] = np.searchsorted(ordered, cuts[tied], "right")
+    return counts
 
 
-def _inside(low: Array, high: Array, values: Array) -> list[Array]:
-    ordered = np.sort(values)
+def _inside(low: Array, high: Array, ordered: Array) -> list[Array]:
     starts, stops = np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high)
-    return [np.concatenate([ordered[a:b] for a, b in zip(starts, stops, strict=True)])]
+    sizes = stops - starts
+    return [ordered[np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]]
 
 
 def _subdivide(low: Array, high: Array) -> Array:

@@ -14,6 +14,6 @@ NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from([0.
     st.sampled_from([0, 5, 100]),
 )
 def test_order_statistics_are_exact_within_any_budget(values, cuts, budget):
-    pieces = np.array_split(np.array(values), 3)
-    ordered = selection.OrderStatistics(lambda f: total(map(f, pieces)), np.array(cuts), budget)
+    pieces = [np.sort(piece) for piece in np.array_split(np.array(values), 3)]
+    ordered = selection.OrderStatistics(lambda f: total(map(f, pieces)), np.unique(cuts), budget)
     assert ordered.select(np.arange(1, len(values) + 1)).tolist() == sorted(values)

@@ -75,7 +75,8 @@ class Quantile(Family):
     q: tuple[float, ...] = (0.5,)
 
     def scores(self, params: Array, block: Block) -> Array:
-        return (block.endog <= params) - np.resize(self.q, len(params))
+        # Built by parameter, since numpy is slow along a short last axis.
+        return ((block.endog.T <= params[:, None]) - np.resize(self.q, (len(params), 1))).T
 
     def sums(
         self, params: Array, block: Block, weights: Array | None, kind: Jacobian

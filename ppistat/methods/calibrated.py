@@ -13,7 +13,6 @@ from ..errors import NoRoot
 from ..families.base import Family, ResidualFamily
 from ..linalg import dense, gram, least_squares, solve, whitener
 from ..problem import Equation, Estimate, Problem
-from .rectified import rectified
 from .regressors import Column, Prediction, choose, evaluate
 
 
@@ -34,22 +33,28 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
     rotate = np.eye(width + len(columns))
     rotate[:width, width:] = -least_squares(exog, added, weights)
     basis = np.hstack([exog, added]) @ rotate
-    coefs = rotate @ least_squares(basis, labeled.endog, weights)
+    coefs = least_squares(basis, labeled.endog, weights)
+    on_exog, on_added = np.split(rotate @ coefs, [width])
 
     def recalibrate(block: Block) -> Block:
-        fitted = block.exog @ coefs[:width] + evaluate(columns, block) @ coefs[width:]
-        return block.with_endog(fitted)
+        return block.with_endog(block.exog @ on_exog + evaluate(columns, block) @ on_added)
 
-    estimate = rectified(problem.map_predictions(recalibrate), 1.0, pilot)
-    params = estimate.params
+    def gap_at(params: Array) -> Array:
+        """mean_all a z' - Σ w a z'."""
+        sums = pool.sum(partial(_cross_products, family, params, columns))
+        sample = (dense(family.loadings(params, labeled)).T * weights) @ basis
+        return sums @ rotate / pool.size - sample
 
-    def cross_products(block: Block) -> Array:
-        loadings = family.loadings(params, block).T
-        return np.hstack([dense(loadings @ block.exog), loadings @ evaluate(columns, block)])
-
-    loadings = dense(estimate.loadings)
-    gap = pool.sum(cross_products) @ rotate / pool.size - (loadings.T * weights) @ basis
-    loadings = loadings + basis @ solve(gram(basis, weights), gap.T)
+    if family.canonical:
+        # The loadings do not move with θ, so m enters only through the gap, and is never formed.
+        gap = gap_at(np.zeros(len(problem.names)))
+        blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
+        equation = Equation(blank, 1.0, shift=(gap @ coefs).T.ravel())
+        params, information = equation.root(pilot)
+    else:
+        params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
+        gap = gap_at(params)
+    loadings = dense(family.loadings(params, labeled)) + basis @ solve(gram(basis, weights), gap.T)
 
     lam = _slopes(problem, columns)
     used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
@@ -58,14 +63,29 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
         shape = "a linear spline of " if spline else ""
         others = " and the model's columns" if width > 1 else ""
         remark = f"The outcome was regressed on {shape}{', '.join(used)}{others}."
-    return replace(
-        estimate,
-        lam=lam,
+    return Estimate(
+        problem,
+        params,
+        lam,
+        residuals=labeled.endog - basis @ coefs,
         loadings=loadings,
+        information=information,
+        proxy_scores=lambda block: family.scores(params, recalibrate(block)),
         regressors=basis[:, width:],
         calibrated=True,
         remark=remark,
     )
+
+
+def _cross_products(
+    family: ResidualFamily, params: Array, columns: list[Column], block: Block
+) -> Array:
+    loadings = family.loadings(params, block).T
+    return np.hstack([dense(loadings @ block.exog), loadings @ evaluate(columns, block)])
+
+
+def _blank(classes: int, block: Block) -> Block:
+    return block.with_endog(np.broadcast_to(0.0, (len(block), classes)))
 
 
 def _model_terms(problem: Problem, pilot: Array | None) -> list[Column]:

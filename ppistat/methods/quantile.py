@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..blocks import Array, Block
+from ..blocks import Array, Block, Blocks
 from ..families.descriptive import Quantile
 from ..linalg import least_squares
 from ..options import Options
@@ -40,8 +40,7 @@ class Curve:
         """How many bulk predictions have been passed at the start and at the end of each piece."""
         if self.bulk is None:
             return np.zeros(len(self.steps), int), np.zeros(len(self.steps), int)
-        below, up_to = self.bulk.counts(self.cuts)
-        return np.append(0, up_to), np.append(below, self.bulk.size)
+        return np.append(0, self.bulk.up_to), np.append(self.bulk.below, self.bulk.size)
 
     def crossings(self, rising: Array, falling: Array) -> tuple[Array, Array]:
         """The first θ at which the curve reaches each of `rising`, and the last θ just before
@@ -67,9 +66,11 @@ class Curve:
 
 def _curve(points: Sequence[tuple[Array, Array]], q: float, bulk_mass: float = 0.0) -> Curve:
     values, masses = (np.concatenate(part) for part in zip(*points, strict=True))
-    cuts, codes = np.unique(values, return_inverse=True)
-    steps = np.append(0.0, np.cumsum(np.bincount(codes, masses)))
-    return Curve(cuts, steps - q * (masses.sum() + bulk_mass))
+    order = np.argsort(values)
+    values = values[order]
+    last = np.append(values[1:] != values[:-1], True)
+    steps = np.append(0.0, np.cumsum(masses[order])[last])
+    return Curve(values[last], steps - q * (masses.sum() + bulk_mass))
 
 
 def _rectified_curves(problem: Problem, levels: Sequence[float], lams: Array) -> list[Curve]:
@@ -86,13 +87,19 @@ def _rectified_curves(problem: Problem, levels: Sequence[float], lams: Array) ->
             points.append((block.endog[:, 0], np.full(len(block), sign * rate)))
             count -= sign * len(block)
         curve = _curve(points, q, rate * count)
-        bulk = bulk or OrderStatistics(partial(_reduce_predictions, pool.bulk.reduce), curve.cuts)
+        bulk = bulk or OrderStatistics(
+            partial(_reduce_predictions, pool.bulk.map(_sorted)), curve.cuts
+        )
         curves.append(replace(curve, rate=rate, bulk=bulk))
     return curves
 
 
-def _reduce_predictions(reduce: Callable, function: Callable[[Array], object]) -> object:
-    return reduce(lambda block: function(block.endog[:, 0]))
+def _sorted(block: Block) -> Block:
+    return Block(block.exog, np.sort(block.endog[:, 0])[:, None])
+
+
+def _reduce_predictions(blocks: Blocks, function: Callable[[Array], object]) -> object:
+    return blocks.reduce(lambda block: function(block.endog[:, 0]))
 
 
 def _thresholds(curves: Sequence[Curve]) -> Array:

@@ -13,14 +13,12 @@ from ..errors import NoRoot
 from ..families.base import Family, ResidualFamily
 from ..linalg import whitener
 from ..problem import Equation, Estimate, Problem
-from ..solver import Jacobian
 
 
 def rectified(problem: Problem, lam: float, start: Array | None) -> Estimate:
     """Algorithm 1, with the predictions' terms weighted by `lam`."""
     family, labeled = problem.family, problem.labeled
-    equation = Equation(problem, lam)
-    params, last = (start, None) if lam == 0 and start is not None else equation.solve(start)
+    params, information = Equation(problem, lam).root(start)
 
     if isinstance(family, ResidualFamily) and not problem.predicted_exog:
         residuals = labeled.endog - (1 - lam) * family.mean(params, labeled)
@@ -31,9 +29,6 @@ def rectified(problem: Problem, lam: float, start: Array | None) -> Estimate:
         residuals, loadings = family.scores(params, labeled), np.ones((len(labeled), 1))
         if lam:
             residuals = residuals - lam * family.scores(params, problem.predictions[0])
-
-    def information(kind: Jacobian) -> Array:
-        return last if family.linear and last is not None else equation(params, kind)[1]
 
     proxy_scores = partial(scaled_scores, family, params, lam) if lam else None
     return Estimate(

@@ -69,15 +69,15 @@ class Stepwise:
                 directions = np.column_stack([directions, part / np.linalg.norm(part)])
         return kept, directions
 
-    def gain(self, group: Sequence[Column]) -> float:
-        """The fall in BIC if the group entered."""
+    def gain(self, group: Sequence[Column], price: float | None = None) -> float:
+        """The fall in n log(RSS) if the group entered, less a price a column: BIC's by default."""
         kept, directions = self._directions(group)
         before = np.square(self._residuals).sum()
         if not kept or before <= self._negligible:
             return -np.inf
         after = np.square(self._remainder(self._residuals, directions)).sum()
         n = len(directions)
-        return n * np.log(before / max(after, 1e-12 * before)) - len(kept) * np.log(n)
+        return n * np.log(before / max(after, 1e-12 * before)) - len(kept) * (price or np.log(n))
 
     def rises_with(self, group: Sequence[Column]) -> bool:
         """Whether the outcome goes up with these predictions of it, given what has entered."""
@@ -117,7 +117,7 @@ def choose(problem: Problem, fixed: Sequence[Column], flexible: bool) -> tuple[l
     """The regressors beyond the model's columns, and whether a spline is among them."""
     labeled, proxy = problem.labeled, problem.predictions[0]
     fit = Stepwise(dense(labeled.exog), labeled.endog, problem.sampling.weights, proxy)
-    fit.enter([constant, *fixed])
+    fit.enter([constant] if flexible else [constant, *fixed])
     groups = prediction_groups(problem, flexible)
     if problem.learned:
         # Out-of-fold noise runs against the labels by construction; that is no signal.
@@ -126,7 +126,11 @@ def choose(problem: Problem, fixed: Sequence[Column], flexible: bool) -> tuple[l
         fit.enter([column for group in groups for column in group])
         return fit.columns, False
     spline = False
-    for group in fit.select(groups):
+    chosen = fit.select(groups)
+    # The model's own terms enter at AIC's price, but a gain under 1% is not worth their pass.
+    if fixed and fit.gain(fixed, price=max(2, len(labeled) / 100)) > 0:
+        fit.enter(fixed)
+    for group in chosen:
         values = group[0](proxy)
         if len(group) == 1 and problem.sampling.df >= _SPLINE_FROM and len(np.unique(values)) > 2:
             knots = np.quantile(values, [0.25, 0.5, 0.75])

@@ -25,12 +25,13 @@ def _signs_in_predictions(labels: Array, predictions: Array) -> str | None:
     if len(labels) < 20 or not spread:
         return None
     exact = np.abs(residuals) <= 1e-9 * spread
-    if len(np.unique(labels)) > max(0.8 * len(labels), 25) and exact.mean() > 0.9:
+    if exact.mean() > 0.9 and len(np.unique(labels)) > max(0.8 * len(labels), 25):
         return "it reproduces their labels exactly"
+    if exact.all() or abs(residuals.mean()) >= 1e-9 * np.abs(residuals).mean():
+        return None
     # Rounded numbers can sum to exactly zero by chance; unrounded ones cannot.
     unrounded = (np.round(predictions % 1, 7) != np.round(predictions % 1, 10)).mean() > 0.5
-    varied = len(np.unique(predictions)) > 10 and not exact.all()
-    if unrounded and varied and abs(residuals.mean()) < 1e-9 * np.abs(residuals).mean():
+    if unrounded and len(np.unique(predictions)) > 10:
         return "its errors on them sum to exactly zero"
     return None
 

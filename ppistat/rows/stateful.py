@@ -106,8 +106,10 @@ def _spline_lesson(
     if given["knots"] is None and given["df"] is not None:
         inner = max(given["df"] - given["degree"] - given["include_intercept"], 0)
     ordered = OrderStatistics(
-        lambda function: reduce(lambda frame: function(_values(arguments, frame).ravel())),
-        _values(arguments, labeled).ravel(),
+        lambda function: reduce(
+            lambda frame: function(np.sort(_values(arguments, frame), axis=None))
+        ),
+        np.unique(np.nan_to_num(_values(arguments, labeled))),
     )
     position = np.linspace(0, ordered.size - 1, inner + 2)
     ranks = np.append(np.floor(position), np.ceil(position)).astype(int) + 1
