@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
@@ -37,3 +39,13 @@ def r():
     from rpy2.robjects import r
 
     return r
+
+
+@pytest.fixture(scope="session")
+def r_environment(r, tmp_path_factory):
+    """The environment of an R process that has the R package installed, and this Python."""
+    library = str(tmp_path_factory.mktemp("library"))
+    subprocess.run(
+        ["R", "CMD", "INSTALL", "-l", library, rsession.PACKAGE], capture_output=True, check=True
+    )
+    return os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": library}

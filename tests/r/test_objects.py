@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -165,16 +166,11 @@ def test_results_in_r_answer_the_generics(r, labeled, unlabeled):
     )
 
 
-def test_the_r_package_passes_its_own_tests(r, tmp_path):
-    env = os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": str(tmp_path)}
-    env["PYTHONPATH"] = str(PACKAGE.parents[2])
-    script = f"testthat::test_dir({str(PACKAGE / 'tests' / 'testthat')!r}, package = 'ppistat', load_package = 'installed')"
-    for command in (
-        ["R", "CMD", "INSTALL", "-l", str(tmp_path), str(PACKAGE)],
-        ["Rscript", "-e", script],
-    ):
-        done = subprocess.run(command, env=env, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+def test_the_r_package_passes_its_own_tests(r_environment, tmp_path):
+    shutil.copytree(PACKAGE / "tests", tmp_path / "tests")
+    command, folder = ["Rscript", "testthat.R"], tmp_path / "tests"
+    done = subprocess.run(command, env=r_environment, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
     assert "FAIL 0 | WARN 0 | SKIP 0" in done.stdout
 
 

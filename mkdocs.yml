@@ -1,0 +1,36 @@
+site_name: ppistat
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - Guide:
+      - choosing.md
+      - models.md
+      - llm-labels.md
+      - survey.md
+      - learned.md
+  - Data and tools:
+      - files.md
+      - large-data.md
+      - command-line.md
+      - r.md
+      - other-packages.md
+  - Reference:
+      - api.md
+      - formulas.md
+      - validation.md
+      - architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]

@@ -1,0 +1,79 @@
+"""The manual's examples run, and print what it shows. UPDATE_DOCS=1 rewrites what it shows."""
+
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from ppistat import limits
+from ppistat.cli import main
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = re.compile(r"```(python|console|r)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.S)
+PAGES = [
+    p
+    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in p.read_text("utf-8")
+]
+
+
+def check(page, run):
+    """`run(language, code)` gives an example's output, or None to pass over it."""
+
+    def rerun(match):
+        language, code, shown = match.groups()
+        output = run(language, code)
+        if output is None or (shown is None and not output):
+            return match[0]
+        return f"```{language}\n{code}```\n\n```text\n{output}```\n"
+
+    text = page.read_text("utf-8")
+    fresh = EXAMPLE.sub(rerun, text)
+    if os.environ.get("UPDATE_DOCS"):
+        page.write_text(fresh, "utf-8")
+    else:
+        assert fresh == text
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+
+    def run(language, code):
+        if language == "r":
+            return None
+        if language == "python":
+            exec(code, names)
+        else:
+            assert not any(main(shlex.split(line)[1:]) for line in code.splitlines())
+        out, err = capsys.readouterr()
+        assert not err
+        return out
+
+    return run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_print_what_is_shown(page, run):
+    check(page, run)
+
+
+def test_the_example_in_r(r_environment, run):
+    def both(language, code):
+        if language != "r":
+            return run(language, code)
+        return subprocess.run(
+            ["Rscript", "-e", code], env=r_environment, capture_output=True, text=True, check=True
+        ).stdout
+
+    check(ROOT / "docs" / "r.md", both)
+
+
+def test_the_stated_limits_are_the_real_ones():
+    table = (ROOT / "docs" / "models.md").read_text("utf-8").partition("| What | Limit |")[2]
+    stated = [int(number.replace(",", "")) for number in re.findall(r"\| ([\d,]+) \|", table)]
+    assert stated == [value for name, value in vars(limits).items() if name.isupper()]
