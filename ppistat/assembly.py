@@ -23,7 +23,7 @@ from .predictors.resolve import Predictors
 from .prepared import Prepared, class_names, condition, plain_sampling
 from .problem import Problem
 from .rows import stateful
-from .rows.columns import require, unique
+from .rows.columns import codes_of, levels_of, require, unique
 from .rows.domains import DomainLayout, level_name
 from .rows.encoding import FormulaLayout
 from .rows.factors import Factor, check_row_by_row
@@ -31,6 +31,8 @@ from .rows.formula import too_many_columns
 from .rows.outcome import Outcome
 from .rows.reader import Reader, first_pass
 from .rows.tables import Handed, report_lost, split_rows
+
+_FEW_LEVELS = 20
 
 
 class Assembly:
@@ -158,8 +160,13 @@ class Assembly:
             tables.in_memory,
         )
 
-    def prepare(self, learned: bool, tuned: bool) -> Prepared:
-        """Pass over all rows. A learner is trained only if `learned`, and then only once."""
+    def prepare(
+        self, learned: bool = False, tuned: bool = False, held_out: bool = False
+    ) -> Prepared:
+        """Pass over all rows. A learner is trained only if `learned`, and then only once.
+
+        With `held_out`, a label's out-of-fold prediction enters both sums (Theorem 5.1's form).
+        """
         notes, tables, bound = self.notes, self.tables, self._bind(learned, tuned)
         make = partial(_proxy_block, self.reader, self.predictors.substitute, bound.predict)
         columns = None if bound.columns is None else unique(self.known, bound.columns)
@@ -168,8 +175,7 @@ class Assembly:
         screening = self._screening(proxy, columns) if self.predictors.fixed else None
         bulk, found, rows, lost = first_pass(tables, columns, make, screening or _nothing)
         report_lost(tables, lost, notes)
-        # Theorem 5.1's form: the tuned methods take a label's out-of-fold prediction in both sums.
-        pool = self._pool(bulk, rows, like_others, proxy if tuned else like_others)
+        pool = self._pool(bulk, rows, like_others, proxy if held_out else like_others)
 
         all_names, names, terms = self.names()
         problem = self._problem(names, proxy, pool)
@@ -215,7 +221,17 @@ class Assembly:
             pool,
             predictors.names,
             predicted_exog=bool(predictors.covariates),
+            mistaken=self._mistaken(),
         )
+
+    def _mistaken(self) -> Block | None:
+        frame, wrong = self.tables.labeled, {}
+        for name in self.predictors.covariates:
+            if len(levels := levels_of(frame[name])) <= _FEW_LEVELS:
+                codes = codes_of(frame[name], levels)
+                examples = np.unique(codes, return_index=True)[1]
+                wrong[name] = frame[name].array[examples[(codes + 1) % len(levels)]]
+        return self.reader(frame.assign(**wrong), self.labeled.endog) if wrong else None
 
     def _pool(self, bulk: Any, rows: int, like_others: Block, pooled: Block) -> Pool:
         """All rows, with the labeled ones entering as `pooled`."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from .blocks import Array
 from .covariance import sandwich
-from .covariance.hc3 import UNSEEN_ERRORS
 from .covariance.influence import Covariance
-from .errors import NoRoot
+from .covariance.unseen import UNSEEN_ERRORS
+from .errors import NoRoot, PPIError
 from .families.base import ResidualFamily
 from .families.descriptive import Mean, Quantile
 from .inference import ALPHAS, Inference, critical_value
@@ -33,7 +33,10 @@ class Fit:
 
     @property
     def half_widths(self) -> Array:
-        return critical_value(0.05, self.inference.df) * np.sqrt(self.variances)
+        """For comparing fits. Rows that the labels missed are a risk to the labels-only fit too."""
+        return critical_value(0.05, self.inference.df) * np.sqrt(
+            self.variances / self.estimate.inflation
+        )
 
 
 def fit_with_baseline(problem: Problem, options: Options) -> tuple[Fit, Fit | None]:
@@ -52,12 +55,19 @@ def fit_with_baseline(problem: Problem, options: Options) -> tuple[Fit, Fit | No
     reason = "the calibrated equation has no root"
     with suppress(NoRoot):
         fit = _fit(problem, options)
-        tiny = np.finfo(float).tiny
-        if np.log((fit.half_widths + tiny) / (baseline.half_widths + tiny)).sum() <= 0:
+        if _is_better(fit, baseline):
             return fit, baseline
         reason = "the predictions did not narrow the intervals"
     chosen = replace(baseline.estimate, remark=f"The labels alone were used: {reason}.")
     return replace(baseline, estimate=chosen), baseline
+
+
+def _is_better(fit: Fit, baseline: Fit) -> bool:
+    """Narrower in geometric mean; or so far off that the labels must have missed something."""
+    tiny = np.finfo(float).tiny
+    narrower = (np.log(fit.half_widths + tiny) - np.log(baseline.half_widths + tiny)).sum() <= 0
+    gaps = np.abs(fit.inference.params - baseline.inference.params)
+    return bool(narrower or (gaps > baseline.inference.bse).any())
 
 
 def _fit(problem: Problem, options: Options) -> Fit:
@@ -66,6 +76,10 @@ def _fit(problem: Problem, options: Options) -> Fit:
     estimate = _estimate(problem, options)
     covariance = sandwich(estimate, options)
     params = problem.to_user(estimate.params)
+    if not np.isfinite(covariance.cov).all():
+        raise PPIError(
+            "The covariance overflows. Rescale the largest column, or check it for errors."
+        )
     inference = Inference(params, covariance.cov, covariance.df + np.zeros(len(params)))
     if options.cov_type == "HC3" and is_share(problem):
         inference = _as_shares(inference, problem, bool(estimate.lam.any()))
@@ -95,6 +109,9 @@ def _estimate(problem: Problem, options: Options) -> Estimate:
 def is_share(problem: Problem) -> bool:
     labeled = problem.labeled
     if type(problem.family) is not Mean or labeled.denominator is not None:
+        return False
+    # Labels that are all 0 may as well be costs, and then the predictions say so.
+    if np.ptp(labeled.endog) == 0 and (np.abs(problem.predictions[0].endog - 0.5) > 1).any():
         return False
     return bool(((labeled.endog == 0) | (labeled.endog == 1)).all())
 

@@ -122,9 +122,9 @@ class TableModel(Model):
             other_rows=handed.rest is not None,
         )
         self.endog_names, self.exog_names = assembly.outcome.title, list(assembly.names()[0])
-        self._prepared: dict[tuple[Any, bool, bool], Prepared] = {}
+        self._prepared: dict[tuple[Any, bool, bool, bool], Prepared] = {}
         if predictors.learner is None:
-            self._prepared[None, False, False] = assembly.prepare(False, False)
+            self._prepared[None, False, False, False] = assembly.prepare()
 
     def _prepare(self, options: Options) -> Prepared:
         groups = options.groups
@@ -135,7 +135,11 @@ class TableModel(Model):
         learned = (
             self._traits.crossfit or self._traits.singlefit
         ) and options.method != "classical"
-        key = (groups, learned, learned and options.method in TUNED)
+        tuned = learned and options.method in TUNED
+        # Algorithm 3 predicts a label in the pool by folds that have seen it. That error is
+        # small beside the paper's variance, but not beside one that vanishes as n reaches N.
+        finite = self._traits.designed or options.target == "finite"
+        key = (groups, learned, tuned, tuned or (learned and finite))
         if key not in self._prepared:
             if groups not in self._assemblies:
                 self._assemblies[groups] = self._assemble(groups)

@@ -48,6 +48,7 @@ def condition(problem: Problem, columns: list[str]) -> Problem:
     return replace(
         problem.map_predictions(rotate),
         labeled=rotate(problem.labeled),
+        mistaken=None if problem.mistaken is None else rotate(problem.mistaken),
         transform=np.kron(np.eye(problem.labeled.endog.shape[1]), transform),
     )
 

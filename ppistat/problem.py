@@ -34,6 +34,8 @@ class Problem:
     learned: bool = False
     #: Covariates are predicted too, so `proxy.exog` differs from `labeled.exog`.
     predicted_exog: bool = False
+    #: The labeled rows with a wrong class for each discrete covariate that is predicted.
+    mistaken: Block | None = None
     #: The user's parameters are `transform @ params`, when the columns had to be conditioned.
     transform: Array | None = None
     #: The linear smoother behind the predictions, for the variance correction.
@@ -167,4 +169,6 @@ class Estimate:
     regressors: Array | None = None
     #: The loadings carry g-weights, and go with the information of the whole equation.
     calibrated: bool = False
+    #: The factor by which the squared residuals were raised for tails that the labels missed.
+    inflation: float = 1.0
     remark: str = ""

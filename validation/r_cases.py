@@ -86,7 +86,7 @@ class Case:
 
 @cache
 def rows():
-    return pd.read_csv(DATA, float_precision="round_trip")
+    return pd.read_csv(DATA)
 
 
 def _fit(model, what, options, labeled=None, **arguments):

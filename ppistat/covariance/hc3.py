@@ -5,14 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..blocks import Array
-from ..families.base import ResidualFamily
-from ..families.descriptive import Quantile
 from ..linalg import dense, gram, whitener
 from .design import design_df, design_effect
 from .influence import Covariance, Influence
+from .unseen import unseen_errors
 
-#: No error seen in n labels is still compatible with 3 in n: the rule of three.
-UNSEEN_ERRORS = 3.0
 _FULL_LEVERAGE = 1 - 1e-8
 
 
@@ -71,7 +68,7 @@ def hc3(influence: Influence) -> Covariance:
         rectifier = rectifier - delete(np.ones((influence.n, 1))) * center
         deviations = [rectifier * weights[:, None] * np.sqrt(1 - influence.fraction)]
     variance = gram(np.vstack(deviations))
-    variance = variance + _unseen_errors(influence, variance.diagonal())
+    variance = variance + unseen_errors(influence, variance.diagonal())
 
     score = own(influence.score) * np.sqrt(weights / weights.sum())[:, None]
     V1 = score.T @ score
@@ -80,47 +77,13 @@ def hc3(influence: Influence) -> Covariance:
     terms = np.square(deviations[0])
     terms += influence.population_share * sampling.stages[0].totals(np.square(score))
     most = min(design_df(influence), max(influence.n - width, 1.0))
+    terms /= np.where(cov.diagonal() > 0, cov.diagonal(), 1.0)
     noise = np.square(terms - terms.mean(axis=0)).sum(axis=0)
-    df = np.divide(
-        2 * cov.diagonal() ** 2, noise, out=np.full(len(cov), most, float), where=noise > 0
-    )
     return Covariance(
         cov,
         V1,
         influence.per_label(variance),
         influence.shares(influence.rectifier),
-        np.minimum(df, most).astype(float),
+        2 / np.maximum(noise, 2 / most),
         design_effect(influence, rectifier, variance),
     )
-
-
-def _unseen_errors(influence: Influence, seen: Array) -> Array | float:
-    """What lifts each variance to that of a few errors of one step in the outcome.
-
-    The step is the smallest gap between labels, so this is nothing for a continuous outcome. For
-    a discrete one it keeps a sample without disagreements from claiming certainty.
-    """
-    problem, estimate = influence.problem, influence.estimate
-    quantile = isinstance(problem.family, Quantile)
-    loadings, step = dense(estimate.loadings), 1.0
-    if not quantile:
-        if not isinstance(problem.family, ResidualFamily):
-            return 0.0
-        if problem.predicted_exog:
-            loadings = dense(problem.family.loadings(estimate.params, problem.labeled))
-        gaps = np.diff(np.unique(problem.labeled.endog))
-        step = gaps.min() if gaps.size else 1.0
-
-    size, width = len(seen), loadings.shape[1]
-    spread, fourth = np.zeros((size, size)), np.zeros(size)
-    for at in range(0, size, width):
-        effects = (loadings * step * influence.weights[:, None]) @ influence.bread[
-            :, at : at + width
-        ].T
-        spread += effects.T @ effects
-        fourth += np.square(np.square(effects)).sum(axis=0)
-    second = np.where(spread.diagonal() > 0, spread.diagonal(), 1.0)
-    # An error of at most one step has a variance of at most a quarter of its square.
-    floor = np.minimum(UNSEEN_ERRORS * fourth / second, spread.diagonal() / 4)
-    lift = np.sqrt(np.maximum((1 - influence.fraction) * floor - seen, 0.0) / second)
-    return spread * np.outer(lift, lift)

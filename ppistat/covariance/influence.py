@@ -81,7 +81,7 @@ class Influence:
 
     @property
     def fraction(self) -> float:
-        return min(self.n / self.nobs, 1.0)
+        return min(self.n / self.nobs, 1.0) * self.sampling.without_replacement
 
     @property
     def population_share(self) -> float:

@@ -183,7 +183,9 @@ def sampling_of(design: Design, sample: pd.DataFrame, kept: Array) -> Sampling:
         reached = reached * fractions[strata]
         strata, title = units, _titles(sample, name, "cluster", units)
 
-    sampling = Sampling(np.ones(kept.sum()), tuple(stages), df, designed=True)
+    sampling = Sampling(
+        np.ones(kept.sum()), tuple(stages), df, designed=True, without_replacement=bool(fpcs)
+    )
     if design.weights is not None:
         weights = _positive(sample, design.weights, "weight")
     elif design.probs is not None:

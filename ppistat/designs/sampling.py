@@ -54,6 +54,8 @@ class Sampling:
     designed: bool = False
     #: The weights sum to one by construction, so their sum adds no variance.
     normalized: bool = True
+    #: The variance vanishes as n reaches N. Without an fpc, it does not.
+    without_replacement: bool = True
 
     @classmethod
     def simple(cls, n: int, nobs: float) -> Sampling:

@@ -76,7 +76,7 @@ class Quantile(Family):
 
     def scores(self, params: Array, block: Block) -> Array:
         # Built by parameter, since numpy is slow along a short last axis.
-        return ((block.endog.T <= params[:, None]) - np.resize(self.q, (len(params), 1))).T
+        return ((params[:, None] >= block.endog.T) - np.resize(self.q, (len(params), 1))).T
 
     def sums(
         self, params: Array, block: Block, weights: Array | None, kind: Jacobian

@@ -24,15 +24,11 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
     assert isinstance(family, ResidualFamily)
-    proxy, pool = problem.predictions
+    pool = problem.predictions[1]
     columns, spline = choose(problem, _model_terms(problem, pilot), flexible)
 
-    # Orthogonal to the model's columns and of unit size, the added ones keep z well conditioned.
-    exog, added = dense(labeled.exog), evaluate(columns, proxy)
-    width = exog.shape[1]
-    rotate = np.eye(width + len(columns))
-    rotate[:width, width:] = -least_squares(exog, added, weights)
-    basis = np.hstack([exog, added]) @ rotate
+    width = labeled.exog.shape[1]
+    basis, rotate = _basis(problem, columns)
     coefs = least_squares(basis, labeled.endog, weights)
     on_exog, on_added = np.split(rotate @ coefs, [width])
 
@@ -56,6 +52,11 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
         gap = gap_at(params)
     loadings = dense(family.loadings(params, labeled)) + basis @ solve(gram(basis, weights), gap.T)
 
+    residuals, inflation = labeled.endog - basis @ coefs, 1.0
+    best = next((column for column in columns if isinstance(column, Prediction)), None)
+    if flexible and best is not None and not np.isin(labeled.endog, (0, 1)).all():
+        inflation = _tail_inflation(problem, best, residuals[:, 0])
+
     lam = _slopes(problem, columns)
     used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
     remark = "The predictions add nothing to the covariates, and were left out."
@@ -67,14 +68,48 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
         problem,
         params,
         lam,
-        residuals=labeled.endog - basis @ coefs,
+        residuals=residuals * np.sqrt(inflation),
         loadings=loadings,
         information=information,
         proxy_scores=lambda block: family.scores(params, recalibrate(block)),
         regressors=basis[:, width:],
         calibrated=True,
+        inflation=inflation,
         remark=remark,
     )
+
+
+def _basis(problem: Problem, columns: list[Column]) -> tuple[Array, Array]:
+    """z on the labeled rows, rotated to make the added columns orthonormal; and the rotation."""
+    exog, added = dense(problem.labeled.exog), evaluate(columns, problem.predictions[0])
+    weights, width = problem.sampling.weights, exog.shape[1]
+    rotate = np.eye(width + len(columns))
+    if columns:
+        rotate[:width, width:] = -least_squares(exog, added, weights)
+        added = added + exog @ rotate[:width, width:]
+        inverse = np.linalg.inv(np.linalg.qr(added * np.sqrt(weights)[:, None])[1])
+        rotate[:, width:], added = rotate[:, width:] @ inverse, added @ inverse
+    return np.hstack([exog, added]), rotate
+
+
+def _tail_inflation(problem: Problem, column: Column, residuals: Array) -> float:
+    """How much larger the squared residuals should be over all rows than over the labeled ones.
+
+    A small sample of a skewed outcome often misses its tail, and with it the largest errors. The
+    predictions show that tail, so squared residuals are regressed on their squared deviations.
+    """
+    proxy, pool = problem.predictions
+    weights, errors = problem.sampling.weights / problem.sampling.weights.sum(), residuals**2
+    center = weights @ column(proxy)
+    squares = np.square(column(proxy) - center)
+    usual = weights @ squares
+    squares = squares / usual - 1
+    spread = weights @ np.square(squares)
+    slope = weights @ (squares * errors) / spread if spread > 1e-9 else 0.0
+    if slope <= 0:
+        return 1.0
+    everywhere = pool.sum(lambda block: np.square(column(block) - center).sum()) / pool.size
+    return float(1 + slope * max(everywhere / usual - 1, 0.0) / (weights @ errors))
 
 
 def _cross_products(
@@ -113,10 +148,10 @@ def _slopes(problem: Problem, columns: list[Column]) -> Array:
     """Each predictor's slope in the linear calibration: what plays the part of λ."""
     labeled, classes = problem.labeled, problem.labeled.endog.shape[1]
     columns = [c for c in columns if not isinstance(c, partial) or c.func is _fitted_mean]
-    basis = np.hstack([dense(labeled.exog), evaluate(columns, problem.predictions[0])])
-    coefs = least_squares(basis, labeled.endog, problem.sampling.weights)[labeled.exog.shape[1] :]
+    basis, rotate = _basis(problem, columns)
+    coefs = rotate @ least_squares(basis, labeled.endog, problem.sampling.weights)
     lam = np.zeros(len(problem.predictors))
-    for column, row in zip(columns, coefs, strict=True):
+    for column, row in zip(columns, coefs[labeled.exog.shape[1] :], strict=True):
         if isinstance(column, Prediction):
             predictor, own = divmod(column.column, classes)
             lam[predictor] += row[own] / max(classes - 1, 1)

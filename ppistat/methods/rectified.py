@@ -11,7 +11,7 @@ from ..blocks import Array, Block
 from ..designs.sampling import Sampling
 from ..errors import NoRoot
 from ..families.base import Family, ResidualFamily
-from ..linalg import whitener
+from ..linalg import dense, gram, whitener
 from ..problem import Equation, Estimate, Problem
 
 
@@ -40,14 +40,16 @@ def scaled_scores(family: Family, params: Array, lam: Array | float, block: Bloc
     return lam * family.scores(params, block)
 
 
-def best_lam(sampling: Sampling, scores: Array, proxy_scores: Array) -> float:
-    """The λ that minimizes tr(Var(U)⁻¹ Var(U - λŨ)) under the sampling's variance.
+def best_lam(
+    sampling: Sampling, scores: Array, proxy_scores: Array, metric: Array | None = None
+) -> float:
+    """The λ that minimizes tr(M⁻¹ Var(U - λŨ)) under the sampling's variance. M defaults to Var(U).
 
     For one parameter that is Cov(U, Ũ)/Var(Ũ). For several, unlike the plain trace, it does not
     depend on the units or the coding of the covariates.
     """
     true, proxy = (np.vstack(sampling.deviations(values)) for values in (scores, proxy_scores))
-    whiten = whitener(true.T @ true)
+    whiten = whitener(true.T @ true if metric is None else metric)
     uncentered = np.square((proxy_scores * sampling.weights[:, None]) @ whiten).sum()
     true, proxy = true @ whiten, proxy @ whiten
     spread = np.square(proxy).sum()
@@ -66,7 +68,14 @@ def power_tuned(problem: Problem, pilot: Array | None, two_sample: bool) -> Esti
     family = problem.family
     at = Equation(problem, 1.0).solve()[0] if pilot is None else pilot
     proxy_scores = family.scores(at, problem.predictions[0])
-    lam = best_lam(problem.sampling, family.scores(at, problem.labeled), proxy_scores)
+    metric = None
+    if isinstance(family, ResidualFamily):
+        # Unlike Var(U), this is not near zero for a level whose few labels happen to agree.
+        loadings = dense(family.loadings(at, problem.labeled))
+        metric = np.kron(
+            np.eye(problem.labeled.endog.shape[1]), gram(loadings, problem.sampling.weights)
+        )
+    lam = best_lam(problem.sampling, family.scores(at, problem.labeled), proxy_scores, metric)
     lam *= two_sample_share(problem, two_sample)
     if problem.learned:
         # Out-of-fold noise runs against the labels by construction; that is no signal.

@@ -46,7 +46,7 @@ class Stepwise:
         self._block = block
         self._basis = np.linalg.qr(base * self._root)[0]
         self._residuals = self._remainder(endog * self._root, self._basis)
-        self._negligible = 1e-20 * np.square(endog * self._root).sum()
+        self._negligible = 1e-27 * np.square(endog * self._root).sum()
         self.columns: list[Column] = []
 
     @staticmethod
@@ -64,7 +64,7 @@ class Stepwise:
         for column, whole, part in zip(group, values.T, remainders.T, strict=True):
             part = self._remainder(part, directions)
             room = self._basis.shape[1] + len(kept) + 2 < len(values)
-            if room and np.linalg.norm(part) > 1e-7 * np.linalg.norm(whole):
+            if room and np.linalg.norm(part) > 1e-11 * np.linalg.norm(whole):
                 kept.append(column)
                 directions = np.column_stack([directions, part / np.linalg.norm(part)])
         return kept, directions

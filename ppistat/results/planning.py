@@ -135,6 +135,10 @@ class Plan:
 
 
 def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
+    if not record.pool and record.method != "classical":
+        raise PPIError(
+            "With pool=False more labels leave fewer predictions. Plan from a pooled fit."
+        )
     ours, alone = _precisions(record, _chosen(record, term), goal.alpha)
     if goal.prediction_cost is None:
         n, nobs = _size(
@@ -188,7 +192,8 @@ def _precisions(record: Record, at: list[int], alpha: float) -> tuple[Precision,
     per_label, variance = record.V2.diagonal()[at], record.inference.cov.diagonal()[at]
     df = record.inference.df[at] / n
     ours = Precision(names, nobs * (variance - per_label / n), per_label, df, alpha)
-    census = 1 / nobs if record.target == "finite" else 0.0
+    # 1/N where the variance vanishes with all rows labeled; 0 under a design without an fpc.
+    census = -ours.per_row / (nobs * per_label) * (record.target == "finite")
     alone = variance * record.gain[at] / (1 / n - census)
     return ours, Precision(names, -alone * census * nobs, alone, df, alpha)
 

@@ -10,11 +10,12 @@ from ..blocks import Array
 from ..checks import check_dominant_row
 from ..covariance import sandwich
 from ..errors import Notes, listing
-from ..families.descriptive import Quantile
+from ..families.descriptive import Mean, Quantile
 from ..fitting import Fit, is_share
 from ..inference import spread
 from ..options import Options
 from ..prepared import Prepared
+from ..problem import Problem
 from .record import Record
 
 
@@ -25,7 +26,8 @@ def make_record(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | 
     present = np.array([name in estimated for name in names])
     notes = Notes(list(prepared.notes))
     if fit.estimate.remark:
-        notes.add(f"{'method=auto chose this. ' * (options.method == 'auto')}{fit.estimate.remark}")
+        chosen = "method='auto' chose as follows. " * (options.method == "auto")
+        notes.add(chosen + fit.estimate.remark)
     _caution(prepared, options, fit, notes)
     _advise(prepared, options, fit, baseline, notes)
 
@@ -60,7 +62,8 @@ def make_record(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | 
 def _effective_n(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None) -> Array:
     """The m at which the labels-only variance, proportional to 1/m or to 1/m - 1/N, is ours."""
     n = len(prepared.problem.labeled)
-    census = 1 / prepared.problem.nobs if options.target == "finite" else 0.0
+    finite = options.target == "finite" and prepared.problem.sampling.without_replacement
+    census = 1 / prepared.problem.nobs if finite else 0.0
     ours = fit.covariance.cov.diagonal()
     theirs = fit.covariance.V1.diagonal() * (1 / n - census)
     if baseline is not None:
@@ -95,19 +98,34 @@ def _caution(prepared: Prepared, options: Options, fit: Fit, notes: Notes) -> No
             )
         return
     check_dominant_row(fit.covariance.shares, labels, prepared.index, problem.names, notes)
-    if options.cov_type == "HC3":
+    params, share = fit.inference.params, is_share(problem)
+    if share and options.cov_type == "HC3":
         return
-    params = fit.inference.params
-    if is_share(problem) and (outside := (params < -1e-12) | (params > 1 + 1e-12)).any():
+    if share and (outside := (params < -1e-12) | (params > 1 + 1e-12)).any():
         notes.warn(
             f"The rectified share {listing(names[outside])} is outside 0 to 1. "
             "method='auto' keeps shares and their intervals inside."
         )
-    if np.ptp(labels, axis=0).max() == 0 and n < problem.nobs:
-        notes.warn(
-            f"All {n} labels are equal, so the standard error understates the uncertainty. "
-            "method='auto' allows for values that no label showed."
+    if n < problem.nobs and (equal := _equal_labels(problem)).any():
+        which = f" of {listing(names[equal])}" * isinstance(problem.family, Mean)
+        remedy = (
+            "Label more rows." if options.cov_type == "HC3" else "method='auto' allows for some."
         )
+        notes.warn(
+            f"All labels{which} are equal, so the standard error may miss values that no label "
+            f"showed. {remedy}"
+        )
+
+
+def _equal_labels(problem: Problem) -> Array:
+    """For each parameter, whether the two or more labels that bear on it are all equal."""
+    labels, exog = problem.labeled.endog, problem.labeled.exog
+    if isinstance(exog, np.ndarray):
+        return np.full(len(problem.names), not np.ptp(labels, axis=0).any())
+    # A labeled row is in exactly one domain, so the sparse matrix's indices are the domains.
+    firsts = labels[np.unique(exog.indices, return_index=True)[1]]
+    differing = exog.T @ (labels != firsts[exog.indices]).any(axis=1)
+    return np.tile((differing == 0) & (exog.sum(axis=0) > 1), labels.shape[1])
 
 
 def _advise(

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.dummy import DummyRegressor
 
-from ppistat import PPI, Design, PPIError, ppi_glm, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
+from ppistat import (
+    PPI,
+    Design,
+    PPIError,
+    PPIWarning,
+    ppi_glm,
+    ppi_logit,
+    ppi_mean,
+    ppi_ols,
+    ppi_quantile,
+)
 from tests.helpers import close, covers, same_fit, simulate, split, width
 
 MODELS = [
@@ -198,3 +210,55 @@ def test_a_text_covariate_and_the_outcome_can_both_be_predicted(labeled, unlabel
     )
     assert list(results.params.index) == ["Intercept", "c[T.low]", "c[T.mid]", "center(x)"]
     assert results.effective_n.mean() > 300
+
+
+@pytest.mark.parametrize("method", ["ppi++", "auto"])
+def test_a_covariate_with_no_error_seen_is_no_certainty_under_hc3(method):
+    rng = np.random.default_rng(0)
+    x = rng.integers(2, size=40_000)
+    wrong = (rng.uniform(size=40_000) < 0.01) & (np.arange(40_000) >= 100)
+    rows = pd.DataFrame({"x": x, "x_hat": x ^ wrong, "y": 2 * x + 0.5 * rng.normal(size=40_000)})
+    results = ppi_ols("y ~ x", rows[:100], rows[100:], {"x": "x_hat"}).fit(method, cov_type="HC3")
+    assert covers(results, [0, 2]).all() and results.effective_n["x"] > 150
+
+
+def test_a_mostly_zero_outcome_allows_for_values_not_seen(rows):
+    rows["cost"] = rows["cost_hat"] = 100 * rows.t * (rows.z > 0.9) * (rows.g != "west")
+    with pytest.warns(PPIWarning, match="All labels of 'west' are equal"):
+        results = ppi_mean("cost", *split(rows), "cost_hat", by="g").fit("auto", target="finite")
+    assert (width(results) > 5).all()
+    with pytest.warns(PPIWarning, match="All labels of 'cost' are equal"):
+        results = ppi_mean("cost", *split(rows.assign(cost=0)), "cost_hat").fit("auto")
+    assert width(results) > 2
+
+
+def test_auto_allows_for_a_tail_that_the_labels_missed():
+    hits = []
+    for seed in range(500):
+        x, noise = np.random.default_rng(seed).normal(size=(2, 3000))
+        y, f = np.exp(1.5 * x + 0.5 * noise)[:100], np.exp(1.5 * x)
+        with warnings.catch_warnings(action="ignore", category=PPIWarning):
+            model = PPI(y, None, f[:100], None, f[100:])
+            hits.append([covers(model.fit(m), np.exp(1.25))[0] for m in ("auto", "classical")])
+    auto, alone = np.mean(hits, axis=0)
+    assert auto > 0.91 and alone < 0.88
+
+
+@pytest.mark.parametrize("method", ["ppi++", "calibrated", "auto"])
+def test_an_outcome_far_from_zero_keeps_its_predictor(rows, method):
+    moved = rows.assign(y=rows.y + 1.7e9, y_hat=rows.y_hat + 1.7e9)
+    near, far = (ppi_mean("y", *split(each), "y_hat").fit(method) for each in (rows, moved))
+    close([far.bse.iloc[0], far.lam], [near.bse.iloc[0], near.lam], 1e-5)
+
+
+def test_a_tiny_domain_does_not_spoil_lambda(rows):
+    rows["part"] = np.where(rows.index % 150 == 0, "tiny", "large")
+    whole, parts = (
+        ppi_mean("y", *split(rows), "y_hat", by=by).fit("ppi++") for by in (None, "part")
+    )
+    assert parts.bse["large"] < 1.1 * whole.bse.iloc[0]
+
+
+def test_shares_sum_to_one_even_when_the_floor_acts(rows):
+    results = ppi_mean("c_hat", *split(rows.assign(f=rows.c_hat)), "f").fit("auto", target="finite")
+    assert (results.bse > 1 / 300).all() and results.t_test("high + low + mid").sd[0] < 1e-9

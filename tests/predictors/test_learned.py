@@ -255,3 +255,11 @@ def test_a_negative_variance_never_reaches_the_user():
 def test_refusals(labeled, unlabeled, attempt, message):
     with pytest.raises(PPIError, match=message):
         attempt(labeled, unlabeled)
+
+
+@pytest.mark.parametrize("method", ["ppi", "ppi++", "calibrated", "auto"])
+def test_with_every_row_labeled_a_total_is_the_sum(rows, method):
+    results = ppi_total(
+        "k", data=rows[:200], predictor=CrossFit(RandomForestRegressor(3), features="x")
+    ).fit(method)
+    close(results.conf_int().iloc[0], [rows.k[:200].sum()] * 2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ppistat import PPIError, SingleFit, ppi_mean, ppi_ols
+from ppistat import Design, PPIError, SingleFit, ppi_mean, ppi_ols
 from tests.helpers import close, simulate, split, width
 
 POPULATION = simulate(8000)
@@ -67,3 +67,15 @@ def test_compare_has_each_method_s_own_fit(pilot, labeled, unlabeled):
         close(table.loc[method, "effective_n"], results.effective_n)
     single = ppi_mean("y", labeled, unlabeled, SingleFit(features="y_hat")).fit()
     assert single.compare()["method"].tolist() == ["classical", "ppi"]
+
+
+def test_a_design_without_an_fpc_is_planned_without_one():
+    def fit(n):
+        labeled = POPULATION[:n].assign(w=8000 / n)
+        return ppi_mean("y", labeled, POPULATION[n:], "y_hat", design=Design(weights="w")).fit(
+            "calibrated"
+        )
+
+    assert width(fit(fit(500).plan(0.035).n_labeled))[0] == pytest.approx(0.035, rel=0.08)
+    with pytest.raises(PPIError, match="pooled fit"):
+        ppi_mean("y", *split(POPULATION), "y_hat").fit(pool=False).plan(0.1)
