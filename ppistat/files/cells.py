@@ -23,7 +23,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     groups = rf"[1-9]\d{{0,2}}(?:[{thousands} '’\xa0\u202f]\d{{3}})+"
     digits = rf"(?:{groups}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return re.compile(
-        rf"[-+−]?[$€£]?(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)(?:\s?€)?", re.I | re.A
+        rf"(?:[-+−]?[$€£]?|[$€£] ?-?)(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)(?:\s?€)?",
+        re.I | re.A,
     )
 
 

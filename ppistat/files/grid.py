@@ -98,7 +98,7 @@ def _without_footer(cells: Array, filled: Array, lines: Array, file: str) -> Arr
     while kept > 1:
         words = cells[lines[kept - 1]][filled[lines[kept - 1]]]
         column = cells[lines[: kept - 1], filled[lines[kept - 1]].argmax()]
-        note = len(words) == 1 < usual and re.search(r"[^\W\d].*\s|^[#*(]|^-{3}", words[0])
+        note = len(words) == 1 < usual and re.search(r"[^\W\d].*\s|^[#*(]|^[-`]{3}", words[0])
         totals = re.fullmatch(r"(grand )?(totals?|sum)\s*:?", words[0].lower())
         if not (note or totals) or words[0] in column:
             break

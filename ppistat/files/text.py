@@ -21,6 +21,7 @@ _MARKS = (
 )
 _SEPARATORS = "\t;|,"  # a comma comes last, since it also occurs in numbers and sentences
 _SAMPLE = 100_000
+_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0x100)}
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> str:
@@ -39,9 +40,10 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
             raise PPIError(
                 f"Line {line} of {name} is not {chosen}. Give the right encoding=."
             ) from None
-        text = content.decode("latin-1").translate(_WINDOWS)
+        # What is valid UTF-8 stays so, since one stray byte does not make a file Windows-1252.
+        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
         if "\0" not in text[:_SAMPLE]:
-            word = re.search(r"\w*[^\x00-\x7f]+\w*", text)
+            word = re.search(r"\w*[^\x00-\x7f]+\w*", text.split("\n", line)[line - 1])
             warn(
                 f"{name} is not UTF-8, and was read as Windows-1252: line {line} then has "
                 f"{show(word and word[0])}. If that is wrong, give encoding=."
@@ -49,14 +51,10 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text[:_SAMPLE]:
         raise PPIError(
-            f"{name} is neither text nor a format that read_table knows. Save it as CSV."
+            f"{name} has NUL bytes, so it is neither text nor a format that read_table knows. "
+            "Save it as CSV."
         )
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", ""))
-
-
-_WINDOWS = {
-    code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)
-}
 
 
 def _rows(text: str, sep: str) -> list[list[str]]:

@@ -40,6 +40,7 @@ VARIANTS = {
     "decimal commas": EUROPEAN,
     "thousands": EUROPEAN.replace("1250", "1.250"),
     "quoted thousands": CLEAN.replace("1250.25", '"1,250.25"'),
+    "currency": CLEAN.replace(",1.5", ",$1.5").replace(",-0.25", ",$-0.25"),
     "declared separator": "sep=;\n" + EUROPEAN,
     "old mac": CLEAN.replace("\n", "\r"),
     "doubled returns": CLEAN.replace("\n", "\r\r\n"),
@@ -77,6 +78,8 @@ def test_a_variant_gives_the_clean_table(read, name):
     ("content", "message"),
     [
         (CLEAN.encode("cp1252"), "Windows-1252: line 2 then has 'Zürich'"),
+        (CLEAN.encode() + b"\xa0\n", "Windows-1252: line 6"),
+        (f"```csv\n{CLEAN}```\n", "Line 7 .*left out"),
         (CLEAN + "Total,,,1.25,1255.875\n", "Line 6 .*'Total'"),
         (CLEAN + "\nSource: our survey\n", "Line 7 .*left out"),
     ],
