@@ -178,7 +178,7 @@ class Assembly:
         pool = self._pool(bulk, rows, like_others, proxy if held_out else like_others)
 
         all_names, names, terms = self.names()
-        problem = self._problem(names, proxy, pool)
+        problem = self._problem(names, proxy, pool, lost[None])
         problem = replace(problem, learned=learned, smoother=bound.smoother)
         improbable = 0
         if screening is not None:
@@ -200,11 +200,13 @@ class Assembly:
             improbable=improbable,
         )
 
-    def _problem(self, names: list[str], proxy: Block, pool: Pool) -> Problem:
+    def _problem(self, names: list[str], proxy: Block, pool: Pool, dropped: int) -> Problem:
         if self.design is None:
             nobs, sampling = pool.size, plain_sampling(self.labeled, pool.size)
         else:
-            nobs, sampling = design_sampling(self.design, self.tables, pool.size, self.notes)
+            nobs, sampling = design_sampling(
+                self.design, self.tables, pool.size, dropped, self.notes
+            )
         family = self.estimand.family
         if isinstance(family, Total):
             if self.tables.source is None and sampling.normalized:

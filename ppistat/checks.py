@@ -120,7 +120,19 @@ class Probes:
 
     def check(self, counts: Array, labeled: Any, unlabeled: Any, notes: Notes) -> None:
         """Rows that each recur exactly once, or under their own index, recur by no chance."""
-        if counts.all() and ((counts == 1).mean() > 0.8 or self._same_index(labeled, unlabeled)):
+        if not counts.all():
+            return
+        unique = (counts == 1).mean() > 0.8
+        if not unique and isinstance(unlabeled, pd.DataFrame):
+            # The model's own columns have ties. The others may tell rows apart.
+            shared = [
+                c
+                for c in labeled.columns.intersection(unlabeled.columns)
+                if _single(c, labeled, unlabeled)
+            ]
+            counts = Probes.of(labeled, shared).matches(unlabeled, whole=True)
+            unique = counts.all() and (counts == 1).mean() > 0.8
+        if unique or self._same_index(labeled, unlabeled):
             notes.warn(
                 "`unlabeled` seems to contain the labeled rows, which would then count twice. If "
                 "it is the whole population, hand it in as population=."
@@ -138,6 +150,12 @@ class Probes:
             varied
             and (own == np.column_stack([_comparable(unlabeled[c])[rows] for c in columns])).all()
         )
+
+
+def _single(name: Any, *frames: pd.DataFrame) -> bool:
+    """Whether each frame has one such column of numbers, and it is filled in."""
+    columns = [frame[name] for frame in frames]
+    return all(c.ndim == 1 and c.dtype.kind in "biuf" and c.notna().all() for c in columns)
 
 
 def _comparable(column: Any) -> Array:

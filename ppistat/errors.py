@@ -16,6 +16,9 @@ from typing import Any, ParamSpec, TypeVar
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# What pandas and survey call things that go by another name here.
+_OTHER_NAMES = {"delimiter": "sep", "sheet_name": "sheet", "ids": "clusters", "id": "clusters"}
+
 
 class PPIError(ValueError):
     """The input cannot be analysed. The message names the cause and the remedy."""
@@ -80,6 +83,10 @@ def listing(values: Iterable[Any], most: int = 8) -> str:
 def suggest(name: Any, choices: Iterable[Any]) -> str:
     """A sentence that offers the nearest choice, or else lists them."""
     choices = list(choices)
+    if not choices:
+        return "There are none."
+    if _OTHER_NAMES.get(name) in choices:
+        return f"Did you mean {_OTHER_NAMES[name]!r}?"
     folded = {str(choice).lower().strip(): choice for choice in choices}
     near = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
     return f"Did you mean {show(folded[near[0]])}?" if near else f"There are: {listing(choices)}."

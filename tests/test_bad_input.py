@@ -4,7 +4,17 @@ import statsmodels.formula.api as smf
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 
-from ppistat import PPI, PPIError, PPIWarning, ppi_glm, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
+from ppistat import (
+    PPI,
+    Design,
+    PPIError,
+    PPIWarning,
+    ppi_glm,
+    ppi_logit,
+    ppi_mean,
+    ppi_ols,
+    ppi_quantile,
+)
 from tests.helpers import simulate, split
 
 
@@ -161,3 +171,40 @@ def test_clean_data_gets_no_warning(recwarn):
         ppi_mean("k", *parts, "k_hat").fit()
         ppi_logit("b ~ 1", *parts, "hard").fit("auto")
     assert [str(each.message) for each in recwarn] == []
+
+
+def test_a_frame_handed_in_the_wrong_way_gets_a_warning(rows):
+    rows = rows.assign(y_hat=rows.y_hat.round(), fpc=1500)
+    sample, design = rows.sample(60, random_state=0).reset_index(drop=True), Design(fpc="fpc")
+    with pytest.warns(PPIWarning, match="seems to contain the labeled rows"):
+        ppi_mean("y", sample, rows, "y_hat")
+    with pytest.warns(PPIWarning, match="sum to 1,500, but there are 1,440 rows.*gap is n"):
+        ppi_mean("y", rows[:60], population=rows[60:], predictor="y_hat", design=design)
+
+
+def test_blank_labels_are_no_class(rows):
+    with pytest.raises(PPIError, match="blank in row 300 and 1,199 more"):
+        ppi_mean("c", data=rows.assign(c=rows.c.where(rows.index < 300, "")), predictor="c_hat")
+
+
+def test_a_column_of_lists_is_refused_by_name_or_passed_over(rows):
+    parts = split(rows[["y", "x"]].assign(e=list(rows[["x", "z"]].to_numpy())))
+    assert "learned from: x." in str(ppi_mean("y", *parts, LinearRegression()).fit().summary())
+    for attempt in (
+        lambda: ppi_ols("y ~ e", *parts, "x"),
+        lambda: ppi_mean("y", *parts, "x", by="e"),
+    ):
+        with pytest.raises(PPIError, match="'e' holds lists"):
+            attempt()
+
+
+def test_habits_from_r_are_pointed_out(rows):
+    with pytest.raises(PPIError, match=r'Write Q\("avg.ed"\)'):
+        ppi_ols("y ~ avg.ed", *split(rows.rename(columns={"x": "avg.ed"})), "y_hat")
+    with pytest.warns(PPIWarning, match="bitwise xor"):
+        ppi_ols("y ~ I(site^2)", *split(rows), "y_hat")
+
+
+def test_flipped_predictions_are_pointed_out(labeled, unlabeled):
+    results = ppi_mean("b", labeled, unlabeled, lambda rows: 1 - rows.b_hat).fit()
+    assert "run against the labels" in " ".join(str(results.summary()).split())

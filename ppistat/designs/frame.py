@@ -17,7 +17,7 @@ from .sampling import Sampling
 
 
 def design_sampling(
-    design: Design, tables: Tables, rows: int, notes: Notes
+    design: Design, tables: Tables, rows: int, dropped: int, notes: Notes
 ) -> tuple[int, Sampling]:
     """N, and the sampling with weights 1/(N π). Without other rows, the weights say what N is."""
     sampling = sampling_of(design, tables.sample, tables.kept)
@@ -40,7 +40,7 @@ def design_sampling(
     nobs = rows if tables.source else max(round(mass), rows)
     sampling = replace(sampling, weights=sampling.weights / nobs)
     if tables.source:
-        _check_weights(sampling, nobs, notes)
+        _check_weights(sampling, nobs, not dropped and bool(tables.kept.all()), notes)
     return nobs, sampling
 
 
@@ -48,13 +48,23 @@ def _strata(name: str, frame: pd.DataFrame) -> set[Any]:
     return set(plain(frame[name].dropna()).unique().tolist())
 
 
-def _check_weights(sampling: Sampling, nobs: int, notes: Notes) -> None:
+def _check_weights(sampling: Sampling, nobs: int, whole: bool, notes: Notes) -> None:
     """The weights' sum estimates N, so it should be within the design's own error of it."""
-    mass = sampling.weights.sum()
-    error = np.sqrt(sampling.variance(np.ones((len(sampling.weights), 1)))[0, 0]) / mass
-    if abs(np.log(mass)) > max(0.1, 4 * error):
-        notes.warn(
-            f"The design's weights sum to {mass * nobs:,.6g}, but there are {nobs:,} rows. Each "
-            "weight must be 1/π for these rows, or the estimate is biased: rescale the weights, "
-            "adjust them for missing labels, or check that all rows were handed in."
+    weights, n = sampling.weights * nobs, len(sampling.weights)
+    mass = weights.sum()
+    error = np.sqrt(sampling.variance(np.ones((n, 1)))[0, 0]) * nobs / mass
+    allowed = max(0.1, 4 * error)
+    if whole and error < 1e-9:
+        # The design fixes the sum, so only rounding may part it from N.
+        allowed = max(0.005, 0.5 * n / nobs * np.allclose(weights, weights.round()))
+    if abs(np.log(mass / nobs)) <= allowed:
+        return
+    remedy = "rescale the weights, adjust them for missing labels, or check the rows."
+    if abs(abs(mass - nobs) - n) < 1:
+        remedy = (
+            "the gap is n, and population= includes the labeled rows while unlabeled= does not."
         )
+    notes.warn(
+        f"The design's weights sum to {mass:,.6g}, but there are {nobs:,} rows. Each weight must "
+        f"be 1/π for these rows, or the estimate is biased: {remedy}"
+    )

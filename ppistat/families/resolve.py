@@ -25,6 +25,8 @@ _BY_LETTERS = {name.replace("_", ""): family for name, family in FAMILIES.items(
 def as_family(family: Any) -> Family:
     if isinstance(family, str):
         letters = "".join(filter(str.isalpha, family.lower()))
+        if letters in ("logit", "logistic", "probit"):
+            raise PPIError(f"Unknown family={family!r}: that is a link. Use family='binomial'.")
         if letters not in _BY_LETTERS:
             check_option("family", family, FAMILIES)
         return _BY_LETTERS[letters]()

@@ -61,7 +61,7 @@ def _find_header(cells: Array, lines: Array, file: str) -> int:
     filled = top != ""
     number = np.array([[bool(_NUMBER.fullmatch(cell)) for cell in row] for row in top])
     word = filled & ~number & ~np.isin(np.char.lower(top.astype(str)), list(MISSING))
-    numeric = number.sum(axis=0) > word[len(top) // 3 :].sum(axis=0) * 2
+    numeric = number.sum(axis=0) > word[len(top) // 2 :].sum(axis=0) * 2
     fill, early = filled.sum(axis=1), np.arange(len(top)) < 40
     if numeric.any():
         candidates = np.flatnonzero(early & (word[:, numeric].sum(axis=1) > 0))
@@ -86,7 +86,12 @@ def _find_header(cells: Array, lines: Array, file: str) -> int:
             f"those are the names, give header={lines[first]}."
         )
     named = (word | number)[candidates].sum(axis=1) + word[candidates][:, numeric].sum(axis=1)
-    best = lines[candidates[named == named.max()]]
+    candidates = candidates[named == named.max()]
+    if fill.max() <= 3:
+        # So narrow a table is as wide as a title with a comma, but the title has more words.
+        wordy = np.array([len(" ".join(top[at]).split()) for at in candidates])
+        candidates = candidates[wordy == wordy.min()]
+    best = lines[candidates]
     # Among equals, take the first of the last run: an empty line sets a title apart.
     runs = np.flatnonzero(np.diff(best) > 1)
     return int(best[runs[-1] + 1] if runs.size and best[runs[-1] + 1] - 1 not in lines else best[0])

@@ -8,6 +8,7 @@ import io
 import json
 import lzma
 import warnings
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,7 @@ def read_table(
     try:
         for start, decompress in _COMPRESSED.items():
             content = decompress(content) if content.startswith(start) else content
+        content = _only_member(content, path.name) if path.suffix.lower() == ".zip" else content
         kind = _kind(path, content)
         if kind == "text":
             grid = text_grid(decode(content, encoding, path.name), sep, conventions)
@@ -91,17 +93,31 @@ def read_table(
             frame = _typed(kind, path, content, encoding)
             check_unique(frame.columns.tolist(), path.name)
             return tidy_text_columns(frame, conventions).dropna(how="all").reset_index(drop=True)
-    except PPIError:
+    except (PPIError, Warning):
         raise
     except Exception as error:  # each format's library has errors of its own
-        raise PPIError(f"Cannot read {path}, which may be damaged or cut short: {error}") from error
+        raise PPIError(
+            f"Cannot read {path}, which may be cut short or hold more than a plain table: {error}"
+        ) from error
     return typed_columns(split_header(grid, header, names, conventions), conventions)
+
+
+def _only_member(content: bytes, name: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [
+            m for m in archive.namelist() if not m.endswith("/") and not m.startswith("__MACOSX")
+        ]
+        if len(members) != 1:
+            raise PPIError(f"{name} holds {len(members)} files. Unpack it, and name the table.")
+        return archive.read(members[0])
 
 
 def _kind(path: Path, content: bytes) -> str:
     by_start = [kind for start, kind in _BY_START.items() if content.startswith(start)]
     suffixes = [
-        suffix.lower() for suffix in path.suffixes if suffix.lower() not in (".gz", ".bz2", ".xz")
+        suffix.lower()
+        for suffix in path.suffixes
+        if suffix.lower() not in (".gz", ".bz2", ".xz", ".zip")
     ]
     by_suffix = [kind for kind, known in _BY_SUFFIX.items() if suffixes and suffixes[-1] in known]
     # Many programs save tab-separated text under the name .xls.

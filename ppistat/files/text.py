@@ -104,7 +104,7 @@ def text_grid(text: str, sep: str | None, conventions: Conventions) -> pd.DataFr
     edge = re.escape(sep)
     text = re.sub(rf'"NA"(?<![^{edge}\n]"NA")(?![^{edge}\n])', QUOTED_NA, text)
     try:
-        return pd.read_csv(
+        grid = pd.read_csv(
             io.StringIO(text),
             sep=sep,
             header=None,
@@ -121,3 +121,22 @@ def text_grid(text: str, sep: str | None, conventions: Conventions) -> pd.DataFr
             f"{name} is not a table with {show(sep)} between fields: {reason}. "
             "Check its quotes, or give sep=."
         ) from None
+    if len(grid) < text.count("\n"):
+        _check_quotes(grid, sep, Counter(widths).most_common(1)[0][0], name)
+    return grid
+
+
+def _check_quotes(grid: pd.DataFrame, sep: str, width: int, name: str) -> None:
+    """A stray quote swallows the rows up to the next one, which then sit inside one cell."""
+    for row, cells in enumerate(grid.itertuples(index=False)):
+        for cell in cells:
+            if (
+                "\n" in cell
+                and 0 < cell.count(sep) == (width - 1) * cell.count("\n")
+                and sep != ","
+            ):
+                warn(
+                    f"A quoted cell in row {row + 1} of {name} spans lines that look like rows: "
+                    f"{show(cell)}. If its quote is a stray one, rows were lost: remove it."
+                )
+                return

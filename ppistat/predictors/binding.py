@@ -15,7 +15,7 @@ from ..blocks import Array
 from ..designs.design import Design, design_columns, sampling_of
 from ..errors import Notes, PPIError, listing, show
 from ..estimand import Estimand
-from ..rows.columns import is_numeric, numbers, plain, require, unique
+from ..rows.columns import numbers, plain, require, unique
 from ..rows.outcome import Outcome
 from ..rows.tables import Tables
 from . import leakage
@@ -61,11 +61,16 @@ def _predicts_left_side(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame)
             f"is {show(outcome.factor.code)}. Give a function that puts it on the scale of "
             f"{show(outcome.variable)}."
         )
-    if outcome.transformed and not is_numeric(plain(frame[outcome.variable])):
-        # Numbers cannot stand in for text, as in I(y == 'yes'): they are its probabilities.
-        raw = predictor(frame)
-        return raw.ndim == 1 and is_numeric(plain(raw))
-    return False
+    if not outcome.transformed or outcome.levels != [False, True]:
+        return False
+    # In I(y > 5) or I(y == 'yes'), what cannot stand in for y is the chance of the comparison.
+    raw, values = predictor(frame), plain(frame[outcome.variable])
+    chances = plain(raw) if raw.ndim == 1 else plain(raw.columns.to_series())
+    return _within_unit(chances) and not _within_unit(values)
+
+
+def _within_unit(values: pd.Series) -> bool:
+    return values.dtype.kind in "biuf" and bool(values.astype(float).between(-0.1, 1.1).all())
 
 
 def _fixed(

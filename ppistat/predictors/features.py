@@ -12,7 +12,14 @@ import pandas as pd
 
 from .. import limits
 from ..errors import PPIError, listing, show
-from ..rows.columns import codes_of, is_missing, levels_of, plain, refuse_numbers_as_text
+from ..rows.columns import (
+    codes_of,
+    holds_containers,
+    is_missing,
+    levels_of,
+    plain,
+    refuse_numbers_as_text,
+)
 from ..rows.tables import Tables
 
 _TAKES_TEXT = (
@@ -35,8 +42,9 @@ def as_feature_list(features: Any) -> list[Any] | None:
 
 
 def usable_columns(candidates: Sequence[Any], tables: Tables) -> list[Any]:
-    """The candidates that every row has a value in, less dates and ids."""
+    """The candidates that every row has a value in, less dates, ids and lists."""
     labeled = tables.labeled
+    candidates = [name for name in candidates if not holds_containers(labeled[name])]
     gaps = _with_gaps(candidates, labeled) | (
         tables.reduce(partial(_with_gaps, candidates), candidates) or set()
     )

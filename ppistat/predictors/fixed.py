@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PPIError, listing, show
+from ..rows.columns import in_order
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,8 @@ class Fixed:
             )
         if isinstance(raw, np.ndarray):
             raw = (pd.Series if raw.ndim == 1 else pd.DataFrame)(raw, frame.index, copy=False)
-        elif raw.index is not frame.index and not raw.index.equals(frame.index):
-            # A fresh index 0, 1, ... says nothing; any other says that the rows were reordered.
-            fresh = raw.index.equals(pd.RangeIndex(len(raw)))
-            if not fresh and raw.index.is_unique and frame.index.isin(raw.index).all():
-                raw = raw.loc[frame.index]
-            raw = raw.set_axis(frame.index)
+        elif raw.index is not frame.index:
+            raw = in_order(raw, frame.index).set_axis(frame.index)
         return raw.iloc[:, 0] if raw.ndim == 2 and raw.shape[1] == 1 else raw
 
 
@@ -94,15 +91,15 @@ def from_estimator(estimator: Any, candidates: Sequence[Sequence[Any]], soft: bo
     """A fitted scikit-learn estimator. Without feature names, it takes the candidate that fits."""
     name, named = type(estimator).__name__, hasattr(estimator, "feature_names_in_")
     if named:
-        features = list(estimator.feature_names_in_)
+        features = _columns_in_use(estimator)
     else:
         count = getattr(estimator, "n_features_in_", None)
-        fitting = [c for c in candidates if len(c) == count or (count is None and c)]
+        fitting = [c for c in candidates if len(c) == (count or 1)]
         if not fitting:
             raise PPIError(
-                f"{name} was fitted on {count} unnamed features, and they are not the formula's "
-                f"variables ({listing(candidates[0])}). Fit it on a DataFrame, or give a function: "
-                "predictor=lambda rows: model.predict(rows[features].to_numpy())."
+                f"{name} was fitted on {count or 'some'} unnamed features, not the formula's "
+                f"variables ({listing(candidates[0])}). Give a function, such as "
+                "predictor=lambda rows: model.predict(rows[features])."
             )
         features = list(fitting[0])
         name = f"{name} on {', '.join(map(str, features))}"
@@ -110,10 +107,25 @@ def from_estimator(estimator: Any, candidates: Sequence[Sequence[Any]], soft: bo
     return Fixed(name, function, tuple(features), model=estimator)
 
 
+def _columns_in_use(estimator: Any) -> list[Any]:
+    """The columns that it was fitted on, less those that a leading ColumnTransformer drops."""
+    names = pd.Series(estimator.feature_names_in_, estimator.feature_names_in_)
+    first = estimator.steps[0][1] if hasattr(estimator, "steps") else None
+    dropped: set[Any] = set()
+    for title, transformer, columns in getattr(first, "transformers_", ()):
+        if title == "remainder" and isinstance(transformer, str) and transformer == "drop":
+            dropped = {
+                column if isinstance(column, str) else names.iloc[column] for column in columns
+            }
+    return [name for name in names if name not in dropped]
+
+
 def _estimator_predictions(
     estimator: Any, features: list[Any], named: bool, soft: bool, frame: pd.DataFrame
 ) -> Any:
     inputs = frame[features] if named else frame[features].to_numpy()
+    if not named and not hasattr(estimator, "n_features_in_"):
+        inputs = inputs[:, 0]  # as a text vectorizer wants its documents
     if soft and hasattr(estimator, "predict_proba") and len(estimator.classes_) > 1:
         classes = pd.Index(list(estimator.classes_), dtype=object)
         return pd.DataFrame(estimator.predict_proba(inputs), frame.index, classes)
@@ -175,7 +187,7 @@ def as_fixed(
     """
     if isinstance(value, Fixed):
         return value
-    if isinstance(value, str):
+    if isinstance(value, str) or (isinstance(value, int) and value in shared):
         return from_columns(show(value), [value])
     if hasattr(value, "predict") and not isinstance(value, type):
         if hasattr(getattr(value, "model", None), "exog_names"):

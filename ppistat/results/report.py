@@ -135,6 +135,8 @@ def _advise(
     problem = prepared.problem
     if options.method == "classical":
         return
+    if len(problem.labeled) == problem.nobs:
+        notes.add("No outcome is missing, so every row is labeled and the predictions add nothing.")
     hint = "" if options.method == "auto" else " method='auto' guards against that."
     if baseline is None:
         notes.add("The labels alone give no estimate, so the effective n is approximate.")
@@ -145,7 +147,8 @@ def _advise(
             which = f" for {listing(np.array(problem.names)[wider])}" * (len(ratios) > 1)
             notes.add(
                 f"The predictions made the interval wider than the labels alone give{which}: "
-                f"{'up to ' * int(wider.sum() > 1)}{ratios.max():.2f} times as wide.{hint}"
+                f"{'up to ' * int(wider.sum() > 1)}{ratios.max():.2f} times as wide."
+                f"{_diagnosis(problem)}{hint}"
             )
     if options.cov_type == "plugin" and not isinstance(problem.family, Quantile):
         centered = sandwich(fit.estimate, replace(options, cov_type="centered")).cov.diagonal()
@@ -163,3 +166,14 @@ def _advise(
             "The predictions equal every label, and this interval takes them to be perfect. "
             "method='auto' allows for errors too rare to have been seen."
         )
+
+
+def _diagnosis(problem: Problem) -> str:
+    """A likely slip behind predictions that do harm."""
+    labels, predictions = problem.labeled.endog[:, 0], problem.predictions[0].endog[:, 0]
+    if not np.ptp(predictions):
+        return " They are constant on the scale of the formula's left side."
+    agreement = np.mean(np.sign(labels - labels.mean()) * np.sign(predictions - predictions.mean()))
+    if agreement < -3 / np.sqrt(len(labels)) and not problem.learned:
+        return " They run against the labels: check which class they are the chance of."
+    return ""

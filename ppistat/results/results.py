@@ -156,6 +156,7 @@ class PPIResults:
         """Whether intervals take t quantiles."""
         return bool(np.isfinite(self.df_resid))
 
+    @known_keywords
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the estimates."""
         return self._square(self._record.inference.cov)

@@ -36,6 +36,10 @@ def is_missing(column: pd.Series) -> Array:
     return column.isna().to_numpy()
 
 
+def holds_containers(column: pd.Series) -> bool:
+    return any(isinstance(value, list | dict | set | np.ndarray) for value in column.iloc[:20])
+
+
 def plain(column: pd.Series) -> pd.Series:
     """Numbers as 64-bit numpy types, whatever held them, so that no product overflows."""
     dtype = column.dtype
@@ -47,6 +51,10 @@ def plain(column: pd.Series) -> pd.Series:
     elif isinstance(dtype, np.dtype) and kind == "O" and len(column):
         if isinstance(column.iloc[0], str):
             return column
+        if holds_containers(column):
+            raise PPIError(
+                f"Column {show(column.name)} holds lists or dicts. Spread it over plain columns."
+            )
         inferred = pd.api.types.infer_dtype(column)
         kind = {"boolean": "b", "integer": "i"}.get(inferred, "f" * (inferred in _NUMERIC_OBJECTS))
     if kind not in ("b", "i", "u", "f"):
@@ -54,6 +62,22 @@ def plain(column: pd.Series) -> pd.Series:
     if kind == "f" or column.hasnans:
         return pd.Series(column.to_numpy(float, na_value=np.nan), column.index, name=column.name)
     return column.astype(bool if kind == "b" else np.int64)
+
+
+def in_order(values: Any, index: pd.Index | None) -> Any:
+    """Pandas values in the order of `index`, if they are those rows in another order."""
+    if (
+        index is None
+        or not isinstance(values, pd.Series | pd.DataFrame)
+        or len(values) != len(index)
+    ):
+        return values
+    # A fresh index 0, 1, ... says nothing of the rows.
+    if values.index.equals(index) or values.index.equals(pd.RangeIndex(len(index))):
+        return values
+    return (
+        values.loc[index] if values.index.is_unique and index.isin(values.index).all() else values
+    )
 
 
 def is_numeric(column: Any) -> bool:

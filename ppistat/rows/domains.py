@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,11 +23,14 @@ def level_name(variable: Any, level: Any) -> str:
     """Text stands for itself. A number gets its variable, so that a test can tell it from one."""
     if isinstance(level, float) and level.is_integer():
         level = int(level)
-    return level if isinstance(level, str) and level.strip() else f"{variable}[{level}]"
+    is_word = isinstance(level, str) and not re.fullmatch(r"[-+]?[\d.\s]*", level)
+    return level if is_word else f"{variable}[{level}]"
 
 
 def distinct_rows(columns: Sequence[Any], frame: pd.DataFrame) -> set[tuple]:
     """The combinations of `columns` that occur, refusing too many."""
+    for name in columns:
+        plain(frame[name].iloc[:1])  # refuses a column of lists by name
     rows = frame[list(columns)].drop_duplicates()
     _check_count(len(rows), columns)
     return set(zip(*(plain(rows[name]).tolist() for name in columns), strict=True))

@@ -43,7 +43,7 @@ class FormulaLayout:
         _check_size(terms)
         try:
             (info,) = design_matrix_builders([terms], lambda: iter([{}]), EvalEnvironment([]))
-        except PatsyError as error:
+        except (PatsyError, ValueError) as error:
             raise PPIError(f"Cannot build the model's columns: {error}") from None
         if len(info.column_names) > limits.MODEL_COLUMNS:
             raise too_many_columns(f"The model has {len(info.column_names):,} columns")
@@ -82,7 +82,8 @@ class FormulaLayout:
         value = factor(frame)
         if code not in self.levels:
             what = f"Column {show(factor.columns[0])}" if factor.is_column else f"Term {show(code)}"
-            return numbers(value, what, frame.index).reshape(len(frame), -1)
+            values = numbers(value, what, frame.index)
+            return values[:, None] if values.ndim == 1 else values
         column = as_categories(value, frame.index).values
         codes = codes_of(column, self.levels[code])
         if (unknown := codes < 0).any():
@@ -90,6 +91,10 @@ class FormulaLayout:
                 rows = where(frame.index, column.isna().to_numpy())
                 raise PPIError(
                     f"Term {show(code)} is missing in {rows}. Correct or drop such rows."
+                )
+            if set(map(str, column[unknown])) <= set(map(str, self.levels[code])):
+                raise PPIError(
+                    f"{show(code)} is text in some rows and numbers in others. Give it one type."
                 )
             raise PPIError(
                 f"Level {listing(column[unknown].unique())} of {show(code)} has no labeled row "

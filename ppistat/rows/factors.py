@@ -18,7 +18,7 @@ import patsy.builtins
 from patsy import EvalEnvironment, EvalFactor
 
 from ..blocks import Array
-from ..errors import PPIError, show
+from ..errors import PPIError, show, warn
 from .columns import plain, require
 
 _PATSY = {"np": np} | {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -56,6 +56,11 @@ class Factor:
             raise PPIError(
                 f'Cannot read the formula\'s term {show(code)}. Quote an odd name: Q("odd name").'
             ) from None
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and (dotted := ast.unparse(node)) in columns:
+                raise PPIError(f'The column {dotted!r} has a dot in its name. Write Q("{dotted}").')
+            if isinstance(node, ast.BitXor):
+                warn(f"In {show(code)}, ^ is Python's bitwise xor. For a power, write **.")
         names, quoted, called = _names(tree)
         require(quoted, columns, role)
         used = [name for name in names if name in columns] + quoted
@@ -63,7 +68,8 @@ class Factor:
         for name in outside:
             if name not in scope and name not in _PATSY and not hasattr(builtins, name):
                 if name in called:
-                    raise PPIError(f"The formula calls {name}(), which is not defined. Import it.")
+                    remedy = f"Write np.{name}()." if hasattr(np, name) else "Import it."
+                    raise PPIError(f"The formula calls {name}(), which is not defined. {remedy}")
                 require([name], columns, role)
         if not used:
             require([name for name in names if name not in _PATSY][-1:], columns, role)

@@ -56,6 +56,10 @@ def _from_path(path: str, role: str) -> Source:
         files = sorted(filter(os.path.isfile, glob.glob(path, recursive=True)))
         if not files:
             raise PPIError(f"No file matches {show(path)}.")
+    if not os.path.exists(path) and path.isidentifier():
+        raise PPIError(
+            f"`{role}` is {path!r}, but there is no file {path}. For a column, use predictor=."
+        )
     if any(is_parquet(Path(file)) for file in files[:3]):
         return ParquetSource.open(path, files, role)
     frames = [read_table(file) for file in files]

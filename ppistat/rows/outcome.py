@@ -48,6 +48,11 @@ class Outcome:
         categories, what = as_categories(value, frame.index), f"The outcome {show(factor.code)}"
         column = categories.values
         levels = seen = levels_of(column)
+        if blanks := [level for level in seen if isinstance(level, str) and not level.strip()]:
+            raise PPIError(
+                f"{what} is blank in {where(frame.index, column.isin(blanks).to_numpy())}. If such "
+                "rows are unlabeled, make the blanks missing (None); if not, name their class."
+            )
         if categories.declared is not None:
             levels = list(categories.declared)
         elif isinstance(column.dtype, pd.CategoricalDtype):
@@ -113,7 +118,9 @@ class Outcome:
             )
         raw = plain(raw)
         if self.transformed and not modelled:
-            raw, what = self._transform(raw, frame), f"{what}, put into {show(self.factor.code)},"
+            inside = f"{what}, put into {show(self.factor.code)},"
+            remedy = "Keep the predictions where the outcome's transform is defined."
+            return self._encode(self._transform(raw, frame), frame, inside, remedy)
         return self._encode(raw, frame, what, _EVERY_ROW)
 
     def _transform(self, values: pd.Series, frame: pd.DataFrame) -> Any:

@@ -88,6 +88,10 @@ class StreamSource(Source):
                     frame.index = pd.RangeIndex(start, start + count)
                     waiting, start, count = [], start + count, 0
                     yield frame
+            if self.rows not in (None, start):
+                raise OSError(
+                    f"it gave {start:,} of its {self.rows:,} rows, or changed on a later pass"
+                )
         if not start:
             yield pd.DataFrame(columns=columns, dtype=float)
 
@@ -178,7 +182,9 @@ class PolarsSource(StreamSource):
         self._frame, self.role = frame, role
         with reading(f"`{role}`", self._paths):
             self._schema = frame.collect_schema()
-        self.columns, self.rows = self._schema.names(), getattr(frame, "height", None)
+            # Some versions end a stream in silence on an error. Only a count can tell.
+            self.rows = frame.lazy().select(sys.modules["polars"].len()).collect().item()
+        self.columns = self._schema.names()
 
     def _paths(self) -> list[str]:
         scans = re.findall(r"Parquet SCAN \[(.+?)(, .*)?\]", self._frame.explain(optimized=False))
@@ -191,7 +197,7 @@ class PolarsSource(StreamSource):
             name: polars.String for name in columns if self._schema[name] == polars.Categorical
         }
         frame = self._frame.select(polars.selectors.by_name(columns)).cast(unordered)
-        lazy = self.rows is None
+        lazy = isinstance(frame, polars.LazyFrame)
         for chunk in frame.collect_batches(chunk_size=size) if lazy else frame.iter_slices(size):
             yield from chunk.to_arrow().to_batches()
 

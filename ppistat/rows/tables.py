@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..blocks import Array, add
 from ..errors import Notes, PPIError, listing, show
-from .columns import is_missing, require, unique, where
+from .columns import in_order, is_missing, require, unique, where
 from .opening import as_source
 from .sources import Columns, FrameSource, Reducer, Source, stack
 
@@ -61,7 +61,12 @@ class Handed:
         if self.labeled is None and len(parts) == 2:
             known = ~any_missing(frames[0], targets)
             sizes = [int(known.sum()), int((~known).sum())]
-        arrays = [np.asarray(part) for part in parts]
+        indexes = (
+            [frame.index for frame in frames] if len(parts) == len(frames) else [None] * len(parts)
+        )
+        arrays = [
+            np.asarray(in_order(part, index)) for part, index in zip(parts, indexes, strict=True)
+        ]
         if [array.shape[:1] for array in arrays] != [(size,) for size in sizes]:
             raise PPIError(
                 f"{what} has shapes {[array.shape for array in arrays]}, but the rows number "

@@ -170,6 +170,7 @@ WRITERS = {
         path, orient="records", lines=True, double_precision=15
     ),
     "tsv.gz": lambda table, path: table.to_csv(path, sep="\t", index=False),
+    "csv.zip": lambda table, path: table.to_csv(path, index=False),
     "dta": lambda table, path: table.to_stata(path, write_index=False, version=118),
     "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
 }
@@ -219,6 +220,7 @@ TEXT = st.text('ab ,;\t"\n', min_size=1).map(lambda text: f"x{text}x")
     st.sampled_from(",;\t"),
     st.sampled_from(".,"),
 )
+@pytest.mark.filterwarnings("ignore:A quoted cell")
 def test_what_pandas_writes_comes_back_exactly(tmp_path_factory, records, sep, decimal):
     table, path = (
         pd.DataFrame([(0.5, "x"), *records], columns=["y", "text"]),
@@ -237,3 +239,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(PPIError, match="No space"):
         write_whole(tmp_path / "fit.json", b"new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("fit.json", "old")]
+
+
+def test_a_title_as_wide_as_the_table(read):
+    assert read("Scores, wave 2\ny,p\n1,2\n3,4\n").to_dict("list") == {"y": [1, 3], "p": [2, 4]}
+
+
+def test_rows_swallowed_by_a_stray_quote_get_a_warning(read):
+    with pytest.warns(PPIWarning, match="look like rows"):
+        read('text\ty\n"Great\t1\nfine\t0\nit is 5"\t1\nok\t0\n')

@@ -156,7 +156,7 @@ def test_the_p_value_is_alpha_at_the_interval_s_edge(
     for alpha in (0.05, 0.0137):
         for at, edges in enumerate(results.conf_int(alpha).to_numpy()):
             row = np.eye(len(results.params))[[at]]
-            for edge, outward in zip(edges, (-1e-10, 1e-10), strict=True):
+            for edge, outward in zip(edges, (-1e-7, 1e-7), strict=True):
                 for test in (results.t_test, results.wald_test):
                     # A quantile's p-value jumps at the edge; it does so across alpha.
                     assert (

@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from sklearn.compose import make_column_transformer
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -94,3 +95,26 @@ def test_a_model_of_the_log_is_not_logged_again(rows):
     agree(ppi_ols, "np.log(pos) ~ x", rows, model, np.exp(model.predict(rows)))
     with pytest.raises(PPIError, match="on the scale of 'pos'"):
         ppi_ols("pos ~ x", *split(rows), model)
+
+
+def test_a_comparison_takes_values_or_its_own_probability(rows):
+    classifier = LogisticRegression().fit(TRAIN[["y_hat"]], TRAIN.y > 1)
+    chances = classifier.predict_proba(rows[["y_hat"]])[:, 1]
+    rows = rows.assign(over=rows.y > 1, chance=chances, guess=rows.y_hat > 1)
+    for predictor, column in ((classifier, "chance"), ("chance", "chance"), ("y_hat", "guess")):
+        same_fit(
+            ppi_logit("I(y > 1) ~ x", *split(rows), predictor).fit(),
+            ppi_logit("over ~ x", *split(rows), column).fit(),
+        )
+
+
+def test_series_go_by_their_index(rows):
+    agree(ppi_mean, "y", rows, (rows.y_hat[:300].sort_values(), rows.y_hat[300:]), rows.y_hat)
+
+
+def test_pipelines_that_drop_columns_or_read_text(rows):
+    select = make_column_transformer(("passthrough", ["y_hat"]))
+    pipeline = make_pipeline(select, LinearRegression()).fit(TRAIN, TRAIN.y)
+    agree(ppi_mean, "y", rows, pipeline, pipeline.predict(rows))
+    reader = make_pipeline(CountVectorizer(), LogisticRegression()).fit(TRAIN.c_hat, TRAIN.b)
+    agree(ppi_mean, "b", rows[["b", "c_hat"]], reader, reader.predict_proba(rows.c_hat)[:, 1])

@@ -169,3 +169,18 @@ def test_changing_what_results_return_does_not_change_them(labeled, unlabeled):
     before, params, cov = str(results.summary()), results.params, results.cov_params()
     params.iloc[0] = cov.iloc[0, 0] = 9
     assert str(results.summary()) == before
+
+
+def test_a_domain_that_looks_like_a_number_does_not_capture_one(rows):
+    results = ppi_mean(
+        "y",
+        *split(rows.assign(g=rows.g.map({"north": "0", "south": "1", "west": "2+"}))),
+        "y_hat",
+        by="g",
+    ).fit()
+    assert list(results.params.index) == ["g[0]", "g[1]", "2+"]
+    assert results.t_test("2+ = 0").effect[0] == results.params["2+"]
+
+
+def test_predicting_no_rows(both, rows):
+    assert both[0].predict(rows[:0]).empty

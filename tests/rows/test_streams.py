@@ -116,6 +116,7 @@ def test_partitioned_folders_filters_and_a_design(tmp_path):
     )
     for path in (tmp_path / "rows", str(tmp_path / "rows" / "*" / "*.parquet")):
         same_fit(model(population=path).fit(), model(population=ROWS).fit())
+    model = partial(model, design=None)
     filtered = ds.dataset(tmp_path / "rows", partitioning="hive").filter(ds.field("t") > 0.55)
     same_fit(model(population=filtered).fit(), model(population=ROWS[ROWS.t > 0.55]).fit())
 
