@@ -101,7 +101,8 @@ def learner_features(
         return learner.features
     if estimand.variables:
         return unique(estimand.variables, estimand.extras)
-    shared = [name for name in labeled if name in others and name not in (variable, *unwanted)]
+    once = [name for name in labeled if labeled.count(name) == others.count(name) == 1]
+    shared = [name for name in once if name not in (variable, *unwanted)]
     features = usable_columns(shared, tables)
     if not features:
         raise PPIError(

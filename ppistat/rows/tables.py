@@ -49,9 +49,9 @@ class Handed:
 
     @property
     def shared(self) -> list[Any]:
-        """The columns that all rows have."""
-        others = set((self.rest or self.first).columns)
-        return [name for name in self.first.columns if name in others]
+        """The columns that all rows have, once each."""
+        own, others = (Counter(table.columns) for table in (self.first, self.rest or self.first))
+        return [name for name in own if own[name] == others[name] == 1]
 
     def attach(self, values: Any, what: str, targets: Sequence[Any]) -> tuple[Handed, list[str]]:
         """Add arrays as hidden columns: a pair for labeled and other rows, or one for `data`."""

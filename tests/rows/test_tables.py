@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
 
 from ppistat import PPI, PPIError, PPIWarning, ppi_logit, ppi_mean, ppi_ols, ppi_quantile, ppi_total
 from tests.helpers import same_fit, simulate, split
@@ -89,3 +90,11 @@ def test_a_fit_changes_neither_its_input_nor_global_state(rows):
     assert before == (list(warnings.filters), np.random.get_state()[1].tolist(), np.geterr())
     pd.testing.assert_frame_equal(labeled, split(simulate())[0])
     pd.testing.assert_frame_equal(unlabeled, split(simulate())[1])
+
+
+def test_duplicate_names_matter_only_if_they_are_used(rows):
+    parts = split(rows[["y", "y_hat", "z", "z"]])
+    for predictor in (lambda d: d.y_hat, LinearRegression()):
+        assert ppi_mean("y", *parts, predictor).fit().effective_n.iloc[0] > 500
+    with pytest.raises(PPIError, match="2 columns named 'z'"):
+        ppi_ols("y ~ z", *parts, "y_hat")
