@@ -14,8 +14,12 @@ class _Silent:
         pass
 
 
+def on_terminal() -> bool:
+    return getattr(sys.stderr, "isatty", bool)()
+
+
 def progress_bar(description: str, total: int | None, unit: str) -> Any:
-    if not getattr(sys.stderr, "isatty", bool)():
+    if not on_terminal():
         return _Silent()
     from tqdm import tqdm
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import sys
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..blocks import total
+from ..progress import on_terminal, progress_bar
 from .sources import Columns, Reducer, Source
 from .streams import chunk_rows, reading
 
@@ -37,9 +39,10 @@ class DaskSource(Source):
             # One task holds the function, so that it is sent to each worker once.
             shared = delayed(_Opaque(function), traverse=False)
             parts = [delayed(_apply)(shared, part) for part in frame.to_delayed()]
+            parts = _watched(parts, self.role)
             while len(parts) > 1:
                 parts = [delayed(_sum)(*parts[at : at + 8]) for at in range(0, len(parts), 8)]
-            return _compute(parts[0]).value
+            return parts[0].compute().value
 
 
 class _Opaque:
@@ -59,10 +62,16 @@ def _sum(*parts: _Opaque) -> _Opaque:
     return _Opaque(total(part.value for part in parts))
 
 
-def _compute(task: Any) -> Any:
+def _watched(parts: list[Any], role: str) -> list[Any]:
+    """On a terminal and with a client, run the partitions behind a progress bar."""
     distributed = sys.modules.get("distributed")
-    if distributed is not None and getattr(sys.stderr, "isatty", bool)():
-        task = task.persist()
-        if distributed.futures_of(task):
-            distributed.progress(task, out=sys.stderr)
-    return task.compute()
+    if distributed is None or not on_terminal():
+        return parts
+    try:
+        parts = distributed.get_client().persist(parts)
+    except ValueError:  # there is no client
+        return parts
+    with closing(progress_bar(f"Reducing {role}", len(parts), " partitions")) as bar:
+        for _ in distributed.as_completed(distributed.futures_of(parts)):
+            bar.update()
+    return parts
