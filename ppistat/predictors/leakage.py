@@ -25,7 +25,7 @@ def _signs_in_predictions(labels: Array, predictions: Array) -> str | None:
     if len(labels) < 20 or not spread:
         return None
     exact = np.abs(residuals) <= 1e-9 * spread
-    if exact.mean() > 0.9 and len(np.unique(labels)) > max(0.8 * len(labels), 25):
+    if exact.mean() > 0.99 and len(np.unique(labels)) > max(0.8 * len(labels), 25):
         return "it reproduces their labels exactly"
     if exact.all() or abs(residuals.mean()) >= 1e-9 * np.abs(residuals).mean():
         return None

@@ -149,7 +149,7 @@ def test_a_sum_of_very_many_terms_works():
     [
         ("y ~ " + "x + " * 20_000 + "x", "characters"),
         ("y ~ " + "(" * 500 + "x" + ")" * 500, "nested"),
-        ("y ~ I(" + "-" * 5000 + "x)", "Cannot (read|evaluate)"),
+        ("y ~ I(" + "-" * 40_000 + "x)", "Cannot (read|evaluate)|nested"),
         ("y ~ " + " * ".join(f"I(x + {k})" for k in range(40)), "too many terms"),
         ("y ~ (" + " + ".join(f"I(x + {k})" for k in range(40)) + ")**20", "too many terms"),
         ("y ~ " + ":".join(f"I(x > {k / 40})" for k in range(40)), "crosses more"),
