@@ -15,10 +15,11 @@ from .errors import NoRoot, PPIError
 from .families.base import ResidualFamily
 from .families.descriptive import Mean, Quantile
 from .inference import ALPHAS, Inference, critical_value
-from .methods.calibrated import calibrate_outcome, calibrate_scores
+from .methods.calibrated import calibrate_outcome
 from .methods.quantile import solve_quantiles
 from .methods.rectified import power_tuned, rectified
 from .methods.regressors import combine
+from .methods.scores import calibrate_scores
 from .options import Options
 from .problem import Estimate, Problem
 
@@ -100,7 +101,7 @@ def _estimate(problem: Problem, options: Options) -> Estimate:
     if options.lam is not None:
         estimate = rectified(problem, float(options.lam), pilot)
     elif method == "auto" or problem.predicted_exog:
-        estimate = calibrate_scores(problem, pilot)
+        estimate = calibrate_scores(problem, pilot, debias=method == "auto")
     else:
         estimate = power_tuned(problem, pilot, options.cov_type == "two-sample")
     return replace(estimate, remark=f"{estimate.remark} {remark}".strip())

@@ -15,9 +15,9 @@ from ..linalg import least_squares
 from ..options import Options
 from ..problem import Estimate, Problem
 from ..selection import OrderStatistics
-from .calibrated import g_weights
 from .rectified import best_lam, scaled_scores, two_sample_share
 from .regressors import Column, Stepwise, combine, constant, evaluate
+from .scores import g_weights
 
 _SLACK = 1e-12  # a cumulative sum that should equal q must count as reaching it
 _KNOTS = 25

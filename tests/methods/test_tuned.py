@@ -262,3 +262,18 @@ def test_a_tiny_domain_does_not_spoil_lambda(rows):
 def test_shares_sum_to_one_even_when_the_floor_acts(rows):
     results = ppi_mean("c_hat", *split(rows.assign(f=rows.c_hat)), "f").fit("auto", target="finite")
     assert (results.bse > 1 / 300).all() and results.t_test("high + low + mid").sd[0] < 1e-9
+
+
+def test_auto_takes_the_jackknife_s_bias_out_of_chen_chen():
+    ours, jackknife = [], []
+    for seed in range(5):
+        rows = misclassified(seed)
+
+        def slope(labeled, method="ppi++", rows=rows):
+            model = ppi_ols("y ~ x", labeled, population=rows, predictor={"x": "x_hat"})
+            return model.fit(method).params["x"]
+
+        whole = slope(rows[:100])
+        ours.append(whole - slope(rows[:100], "auto"))
+        jackknife.append(99 * (np.mean([slope(rows[:100].drop(k)) for k in range(100)]) - whole))
+    assert np.mean(ours) == pytest.approx(np.mean(jackknife), rel=0.4)
