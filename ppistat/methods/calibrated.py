@@ -32,27 +32,31 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
     def recalibrate(block: Block) -> Block:
         return block.with_endog(block.exog @ on_exog + evaluate(columns, block) @ on_added)
 
-    def gap_at(params: Array) -> Array:
-        """mean_all a z' - Σ w a z'."""
-        sums = pool.sum(partial(_cross_products, family, params, columns))
+    added = evaluate(columns, problem.predictions[0])
+    centers = weights @ added / weights.sum()
+
+    def gap_at(params: Array) -> tuple[Array, Array]:
+        """mean_all a z' - Σ w a z', and the added columns' mean squared deviations."""
+        sums, squares = pool.sum(partial(_cross_products, family, params, columns, centers))
         sample = (dense(family.loadings(params, labeled)).T * weights) @ basis
-        return sums @ rotate / pool.size - sample
+        return sums @ rotate / pool.size - sample, squares / pool.size
 
     if family.canonical:
         # The loadings do not move with θ, so m enters only through the gap, and is never formed.
-        gap = gap_at(np.zeros(len(problem.names)))
+        gap, spreads = gap_at(np.zeros(len(problem.names)))
         blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
         equation = Equation(blank, 1.0, shift=(gap @ coefs).T.ravel())
         params, information = equation.root(pilot)
     else:
         params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
-        gap = gap_at(params)
+        gap, spreads = gap_at(params)
     loadings = dense(family.loadings(params, labeled)) + basis @ solve(gram(basis, weights), gap.T)
 
     residuals, inflation = labeled.endog - basis @ coefs, 1.0
-    best = next((column for column in columns if isinstance(column, Prediction)), None)
+    best = next((at for at, each in enumerate(columns) if isinstance(each, Prediction)), None)
     if flexible and best is not None and not np.isin(labeled.endog, (0, 1)).all():
-        inflation = _tail_inflation(problem, best, residuals[:, 0])
+        squares = np.square(added[:, best] - centers[best])
+        inflation = _tail_inflation(weights, squares, spreads[best], residuals[:, 0])
 
     lam = _slopes(problem, columns)
     used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
@@ -89,31 +93,30 @@ def _basis(problem: Problem, columns: list[Column]) -> tuple[Array, Array]:
     return np.hstack([exog, added]), rotate
 
 
-def _tail_inflation(problem: Problem, column: Column, residuals: Array) -> float:
+def _tail_inflation(weights: Array, squares: Array, everywhere: float, residuals: Array) -> float:
     """How much larger the squared residuals should be over all rows than over the labeled ones.
 
     A small sample of a skewed outcome often misses its tail, and with it the largest errors. The
-    predictions show that tail, so squared residuals are regressed on their squared deviations.
+    predictions show that tail, so squared residuals are regressed on their squared deviations:
+    `squares` on the labeled rows, with the mean `everywhere` on all rows.
     """
-    proxy, pool = problem.predictions
-    weights, errors = problem.sampling.weights / problem.sampling.weights.sum(), residuals**2
-    center = weights @ column(proxy)
-    squares = np.square(column(proxy) - center)
+    weights, errors = weights / weights.sum(), residuals**2
     usual = weights @ squares
     squares = squares / usual - 1
     spread = weights @ np.square(squares)
     slope = weights @ (squares * errors) / spread if spread > 1e-9 else 0.0
     if slope <= 0:
         return 1.0
-    everywhere = pool.sum(lambda block: np.square(column(block) - center).sum()) / pool.size
     return float(1 + slope * max(everywhere / usual - 1, 0.0) / (weights @ errors))
 
 
 def _cross_products(
-    family: ResidualFamily, params: Array, columns: list[Column], block: Block
-) -> Array:
-    loadings = family.loadings(params, block).T
-    return np.hstack([dense(loadings @ block.exog), loadings @ evaluate(columns, block)])
+    family: ResidualFamily, params: Array, columns: list[Column], centers: Array, block: Block
+) -> tuple[Array, Array]:
+    loadings, added = family.loadings(params, block).T, evaluate(columns, block)
+    products = np.hstack([dense(loadings @ block.exog), loadings @ added])
+    added -= centers
+    return products, np.einsum("ij,ij->j", added, added)
 
 
 def _blank(classes: int, block: Block) -> Block:

@@ -28,7 +28,7 @@ class Prediction:
 
     def __call__(self, block: Block) -> Array:
         values = block.endog[:, self.column]
-        return values if self.low == -np.inf else np.clip(values, self.low, self.high)
+        return values if self.low == -np.inf else values.clip(self.low, self.high)
 
 
 def evaluate(columns: Sequence[Column], block: Block) -> Array:
