@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ..blocks import Array, Block
 from ..families.base import ResidualFamily
+from ..families.glm import GLMFamily
 from ..linalg import dense, gram, least_squares, solve
 from ..problem import Equation, Estimate, Problem
+from ..solver import Jacobian
 from .regressors import Column, Prediction, choose, evaluate
 
 
@@ -44,9 +47,7 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
     if family.canonical:
         # The loadings do not move with θ, so m enters only through the gap, and is never formed.
         gap, spreads = gap_at(np.zeros(len(problem.names)))
-        blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
-        equation = Equation(blank, 1.0, shift=(gap @ coefs).T.ravel())
-        params, information = equation.root(pilot)
+        params, information = _root_from_gap(problem, gap, coefs, pilot)
     else:
         params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
         gap, spreads = gap_at(params)
@@ -78,6 +79,19 @@ def calibrate_outcome(problem: Problem, pilot: Array | None, flexible: bool) -> 
         inflation=inflation,
         remark=remark,
     )
+
+
+def _root_from_gap(
+    problem: Problem, gap: Array, coefs: Array, pilot: Array | None
+) -> tuple[Array, Callable[[Jacobian], Array]]:
+    family, labeled, shift = problem.family, problem.labeled, (gap @ coefs).T.ravel()
+    if isinstance(family, GLMFamily) and family.linear and labeled.offset is None:
+        # For least squares the gap holds X'X too, so no further pass is needed.
+        value, information = Equation(problem, 0.0, shift)(np.zeros(len(shift)), "observed")
+        information = information + gap[:, : len(shift)]
+        return solve(information, value), lambda kind: information
+    blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
+    return Equation(blank, 1.0, shift).root(pilot)
 
 
 def _basis(problem: Problem, columns: list[Column]) -> tuple[Array, Array]:
