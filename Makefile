@@ -53,5 +53,5 @@ $(VENV)/.test $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 $(VENV)/.r: $(VENV)/.base
 	@Rscript -e 'library(survey); library(sandwich)' >/dev/null 2>&1 \
 		|| { echo "R or its packages are missing. On Debian: apt-get install $(R_PACKAGES)" >&2; exit 1; }
-	$(PIP) "$$($(BIN)/python -c 'from ppistat.rsession import rpy2_requirement as r; print(r())')"
+	$(PIP) "$$($(BIN)/python -c 'from ppistat.r.session import rpy2_requirement as r; print(r())')"
 	@touch $@

@@ -3,7 +3,8 @@
 import typing as _typing
 
 from . import families
-from .api import (
+from .api.arrays import PPI
+from .api.functions import (
     ppi_glm,
     ppi_logit,
     ppi_mean,
@@ -13,13 +14,12 @@ from .api import (
     ppi_ratio,
     ppi_total,
 )
-from .arrays import PPI
-from .designs.design import Design
 from .errors import PPIError, PPIWarning
-from .files import read_table
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
+from .prepare.design import Design
 from .results.results import load
+from .tables.files import read_table
 
 if _typing.TYPE_CHECKING:
     from .predictors.kernel import KernelRidge

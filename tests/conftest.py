@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from ppistat import rsession
+from ppistat.r import session
 from tests.helpers import simulate, split
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -31,7 +31,7 @@ def unlabeled(rows):
 def r():
     """rpy2's R. Without it a test is skipped, except in CI, where that is a failure."""
     try:
-        rsession.rinterface()
+        session.rinterface()
     except ImportError as error:
         if os.environ.get("PPISTAT_REQUIRE_R"):
             raise
@@ -46,6 +46,6 @@ def r_environment(r, tmp_path_factory):
     """The environment of an R process that has the R package installed, and this Python."""
     library = str(tmp_path_factory.mktemp("library"))
     subprocess.run(
-        ["R", "CMD", "INSTALL", "-l", library, rsession.PACKAGE], capture_output=True, check=True
+        ["R", "CMD", "INSTALL", "-l", library, session.PACKAGE], capture_output=True, check=True
     )
     return os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": library}

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from ppistat import limits
 from ppistat.cli import main
+from ppistat.tables import limits
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"```(python|console|r)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.S)

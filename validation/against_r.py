@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import ppistat
-from ppistat import rsession
+from ppistat.r import session
 
 from . import r_cases, runner
 
@@ -39,7 +39,7 @@ def ask_r(cases, code=None, adapter=None):
 
     A case is left out if the adapter lacks its function, or returns NULL for it.
     """
-    r = rsession.rinterface()
+    r = session.rinterface()
     env = r.evalr("new.env(parent = globalenv())")
 
     def run(text):
@@ -65,7 +65,7 @@ def ask_r(cases, code=None, adapter=None):
     answers, options = {}, run("options(survey.lonely.psu = 'fail')")
     for case in cases:
         if case.adapter is None or case.adapter in env:
-            answer = rsession.from_r(
+            answer = session.from_r(
                 run(f"lapply(Filter(length, local({{{case.r_code}}})), as.numeric)")
             )
             if answer:

@@ -7,9 +7,9 @@ import re
 from typing import Any, NoReturn, get_args
 
 from .. import __version__
-from ..designs.design import LonelyPSU
+from ..equation.options import CovType, Method, Missing, Target
 from ..families.resolve import FAMILIES
-from ..options import CovType, Method, Missing, Target
+from ..prepare.design import LonelyPSU
 
 TABLES = ("labeled", "unlabeled", "population", "data")
 FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")

@@ -13,15 +13,15 @@ from typing import Any
 
 import pandas as pd
 
-from .. import api
-from ..designs.design import Design
+from ..api import functions
+from ..api.model import Model
 from ..errors import PPIError, import_extra
 from ..families.glm import GLMFamily
 from ..families.resolve import as_family
-from ..files import read_table
-from ..files.locate import as_path, is_parquet, write_whole
-from ..model import Model
+from ..prepare.design import Design
 from ..results.summary import inert
+from ..tables.files import read_table
+from ..tables.files.locate import as_path, is_parquet, write_whole
 from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES
 from .demo import demo
 
@@ -88,14 +88,14 @@ def _model(options: Namespace) -> Model:
             f"--{min(unsuited)} does not go with {'a formula' if regression else 'a mean'}."
         )
     if not regression:
-        models: dict[str, Any] = {"total": api.ppi_total, "quantile": api.ppi_quantile}
-        return models.get(options.command, api.ppi_mean)(options.what, **arguments)
+        models: dict[str, Any] = {"total": functions.ppi_total, "quantile": functions.ppi_quantile}
+        return models.get(options.command, functions.ppi_mean)(options.what, **arguments)
     family = as_family(arguments.pop("family", "gaussian"))
     if link := arguments.pop("link", None):
         if not isinstance(family, GLMFamily):
             raise PPIError(f"--link does not go with the {family.title} family.")
         family = replace(family, link=link)
-    return api.ppi_glm(options.what, family=family, **arguments)
+    return functions.ppi_glm(options.what, family=family, **arguments)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

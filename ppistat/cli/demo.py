@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ..api import ppi_poisson
+from ..api.functions import ppi_poisson
 
 FORMULA = "mdvis ~ lncoins + physlm + disea"
 LABELS = 1_000

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..options import CovType, Options
-from ..problem import Estimate
+from ..equation.options import CovType, Options
+from ..equation.problem import Estimate
 from .cluster import cluster
 from .design import design
 from .hc3 import hc3

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from pandas import factorize
 
-from ..blocks import Array, Block, total
-from ..designs.sampling import group_sums
+from ..core.blocks import Array, Block, total
 from ..families.descriptive import Quantile
+from ..sampling.stages import group_sums
 from .influence import Covariance, Influence
 
 

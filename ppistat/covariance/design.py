@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
 from ..families.descriptive import Mean, Quantile
 from .influence import Covariance, Influence
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import Array
-from ..linalg import dense, gram, whitener
+from ..core.blocks import Array
+from ..core.linalg import dense, gram, whitener
 from .design import design_df, design_effect
 from .influence import Covariance, Influence
 from .unseen import unseen_errors

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
+from ..core.linalg import gram, row_kron, solve
+from ..equation.options import Options
+from ..equation.problem import Equation, Estimate
 from ..errors import NoRoot
 from ..families.descriptive import Quantile
-from ..linalg import gram, row_kron, solve
-from ..options import Options
-from ..problem import Equation, Estimate
 
 _PAPER_TYPES = ("plugin", "centered", "two-sample")
 

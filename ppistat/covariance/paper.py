@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import Array, Block, total
+from ..core.blocks import Array, Block, total
 from ..errors import PPIError
 from .influence import Covariance, Influence
 

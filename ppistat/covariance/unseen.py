@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
+from ..core.linalg import dense
 from ..families.base import ResidualFamily
 from ..families.descriptive import Mean, Quantile
-from ..linalg import dense
 from .influence import Influence
 
 #: No error seen in n labels is still compatible with 3 in n: the rule of three.
@@ -72,13 +72,13 @@ def _in_outcome(influence: Influence) -> list[tuple[Array, Array]]:
 def _in_covariates(influence: Influence) -> list[tuple[Array, Array]]:
     """Likewise for a misclassified covariate, where the labeled rows show few such errors."""
     problem, estimate = influence.problem, influence.estimate
-    if problem.mistaken is None or estimate.proxy_scores is None:
+    if problem.misclassified is None or estimate.proxy_scores is None:
         return []
     if (dense(problem.labeled.exog) == dense(problem.predictions[0].exog)).mean(
         axis=0
     ).min() < _MOSTLY:
         return []
-    change = estimate.proxy_scores(problem.mistaken) - estimate.proxy_scores(problem.labeled)
+    change = estimate.proxy_scores(problem.misclassified) - estimate.proxy_scores(problem.labeled)
     effects = change * influence.weights[:, None] @ influence.bread.T
     spread = effects.T @ effects
     return [(spread, UNSEEN_ERRORS * spread.diagonal() / influence.n)]

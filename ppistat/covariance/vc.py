@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
 from .influence import Covariance, Influence
 
 _OPTIMISM = 4.0  # how far the leave-one-out variance may exceed the reported one

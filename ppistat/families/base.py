@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Array, Block, Matrix
-from ..linalg import row_kron
-from ..solver import Jacobian
+from ..core.blocks import Array, Block, Matrix
+from ..core.linalg import row_kron
+from ..core.solver import Jacobian
 
 NO_MATRIX = np.zeros(())  # stands in for an information matrix that was not asked for
 

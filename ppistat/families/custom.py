@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..core.linalg import least_squares
+from ..core.solver import Jacobian
 from ..errors import PPIError, known_keywords
-from ..linalg import least_squares
-from ..solver import Jacobian
 from .base import NO_MATRIX, Family
 
 Function = Callable[[Array, Array, Array], Any]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import Array, Block, Matrix
-from ..solver import Jacobian
+from ..core.blocks import Array, Block, Matrix
+from ..core.solver import Jacobian
 from .base import Family, ResidualFamily
 
 

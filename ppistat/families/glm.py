@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..core.linalg import gram, least_squares
+from ..core.solver import Jacobian
 from ..errors import PPIError, show
-from ..linalg import gram, least_squares
-from ..solver import Jacobian
 from .base import NO_MATRIX, ResidualFamily
 from .links import as_link, link_name
 

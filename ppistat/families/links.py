@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
 from ..errors import PPIError, check_option, show
 
 _STATSMODELS_NAMES = {

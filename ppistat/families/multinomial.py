@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import Array, Block
-from ..linalg import gram
-from ..solver import Jacobian
+from ..core.blocks import Array, Block
+from ..core.linalg import gram
+from ..core.solver import Jacobian
 from .base import NO_MATRIX, ResidualFamily
 
 

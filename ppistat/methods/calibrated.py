@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..core.linalg import dense, gram, least_squares, solve
+from ..core.solver import Jacobian
+from ..equation.problem import Equation, Estimate, Problem
 from ..families.base import ResidualFamily
 from ..families.glm import GLMFamily
-from ..linalg import dense, gram, least_squares, solve
-from ..problem import Equation, Estimate, Problem
-from ..solver import Jacobian
 from .regressors import Column, Prediction, choose, evaluate
 
 

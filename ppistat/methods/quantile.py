@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..blocks import Array, Block, Blocks
+from ..core.blocks import Array, Block, Blocks
+from ..core.linalg import least_squares
+from ..core.selection import OrderStatistics
+from ..equation.options import Options
+from ..equation.problem import Estimate, Problem
 from ..families.descriptive import Quantile
-from ..linalg import least_squares
-from ..options import Options
-from ..problem import Estimate, Problem
-from ..selection import OrderStatistics
 from .rectified import best_lam, scaled_scores, two_sample_share
 from .regressors import Column, Stepwise, combine, constant, evaluate
 from .scores import g_weights

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import Array, Block
-from ..designs.sampling import Sampling
+from ..core.blocks import Array, Block
+from ..core.linalg import dense, gram, whitener
+from ..equation.problem import Equation, Estimate, Problem
 from ..errors import NoRoot
 from ..families.base import Family, ResidualFamily
-from ..linalg import dense, gram, whitener
-from ..problem import Equation, Estimate, Problem
+from ..sampling.stages import Sampling
 
 
 def rectified(problem: Problem, lam: float, start: Array | None) -> Estimate:

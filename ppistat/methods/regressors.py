@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import Array, Block
-from ..linalg import dense, least_squares
-from ..problem import Problem
+from ..core.blocks import Array, Block
+from ..core.linalg import dense, least_squares
+from ..equation.problem import Problem
 
 Column = Callable[[Block], Array]
 

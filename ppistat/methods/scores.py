@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..core.linalg import gram, solve, whitener
+from ..equation.problem import Equation, Estimate, Problem
 from ..errors import NoRoot
 from ..families.base import Family
-from ..linalg import gram, solve, whitener
-from ..problem import Equation, Estimate, Problem
 
 
 def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Array, Array, Array]:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array
-from ..designs.design import Design, design_columns, sampling_of
+from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
-from ..estimand import Estimand
-from ..rows.columns import numbers, plain, require, unique
-from ..rows.outcome import Outcome
-from ..rows.tables import Tables
+from ..prepare.design import Design, design_columns, sampling_of
+from ..tables.columns import numbers, plain, require, unique
+from ..tables.estimand import Estimand
+from ..tables.inputs import SplitRows
+from ..tables.outcome import Outcome
 from . import leakage
 from .crossfit import CrossFit, CrossFitted, cross_fit
 from .features import usable_columns
@@ -87,7 +87,7 @@ def learner_features(
     learner: CrossFit | SingleFit,
     estimand: Estimand,
     variable: Any,
-    tables: Tables,
+    tables: SplitRows,
     unwanted: Sequence[Any],
 ) -> list[Any]:
     """The columns to learn from. The outcome is never among them."""
@@ -116,7 +116,7 @@ def train_learner(
     learner: CrossFit | SingleFit,
     estimand: Estimand,
     variable: Any,
-    tables: Tables,
+    tables: SplitRows,
     labels: Array,
     design: Design | None,
     groups: Any,

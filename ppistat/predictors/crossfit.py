@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array
+from ..core.blocks import Array
 from ..errors import PPIError, check_option, known_keywords, show
-from ..progress import progress_bar
+from ..tables.progress import progress_bar
 from .features import Features, as_feature_list
 from .folds import deal_folds, splitter_folds
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
 from ..errors import PPIError, listing, show
-from ..rows.columns import (
+from ..tables import limits
+from ..tables.columns import (
     codes_of,
     holds_containers,
     is_missing,
@@ -20,7 +20,7 @@ from ..rows.columns import (
     plain,
     refuse_numbers_as_text,
 )
-from ..rows.tables import Tables
+from ..tables.inputs import SplitRows
 
 _TAKES_TEXT = (
     "ColumnTransformer",
@@ -41,7 +41,7 @@ def as_feature_list(features: Any) -> list[Any] | None:
     return list(dict.fromkeys(names))
 
 
-def usable_columns(candidates: Sequence[Any], tables: Tables) -> list[Any]:
+def usable_columns(candidates: Sequence[Any], tables: SplitRows) -> list[Any]:
     """The candidates that every row has a value in, less dates, ids and lists."""
     labeled = tables.labeled
     candidates = [name for name in candidates if not holds_containers(labeled[name])]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PPIError, listing, show
-from ..rows.columns import in_order
+from ..tables.columns import in_order
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
 from ..errors import PPIError
 
 

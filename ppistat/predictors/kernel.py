@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import limits
-from ..blocks import Array
+from ..core.blocks import Array
 from ..errors import PPIError, known_keywords, show
+from ..tables import limits
 
 _TUNING_ROWS = 1_000
 _LENGTH_SCALES = 2.0 ** np.arange(-5, 3.1, 0.5)  # in units of the features' overall spread

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PPIError, listing, show, suggest
-from ..estimand import Estimand
-from ..rows.columns import is_missing, unique, where
-from ..rows.tables import Handed
+from ..tables.columns import is_missing, unique, where
+from ..tables.estimand import Estimand
+from ..tables.inputs import InputTables
 from .crossfit import CrossFit
 from .fixed import Fixed, as_fixed, from_columns, is_unfitted
 from .singlefit import SingleFit
@@ -87,13 +87,15 @@ def _is_array(value: Any) -> bool:
     return hasattr(value, "__array__") and not hasattr(value, "predict")
 
 
-def resolve_predictors(value: Any, estimand: Estimand, handed: Handed) -> tuple[Predictors, Handed]:
+def resolve_predictors(
+    value: Any, estimand: Estimand, inputs: InputTables
+) -> tuple[Predictors, InputTables]:
     """Arrays become hidden columns, so the tables are handed back too."""
-    variable = estimand.outcome_variable(handed.shared)
+    variable = estimand.outcome_variable(inputs.shared)
     if is_unfitted(value):
         value = CrossFit(value)
     if value is None or isinstance(value, CrossFit | SingleFit):
-        return Predictors(variable, learner=value, targets=[variable]), handed
+        return Predictors(variable, learner=value, targets=[variable]), inputs
 
     given = dict(value) if isinstance(value, Mapping) else {variable: value}
     predictable = [
@@ -108,15 +110,15 @@ def resolve_predictors(value: Any, estimand: Estimand, handed: Handed) -> tuple[
                 f"(by= cannot be predicted). {suggest(name, predictable)}"
             )
     targets = list(given)
-    others = [name for name in handed.shared if name not in targets]
+    others = [name for name in inputs.shared if name not in targets]
 
     def one(item: Any, target: Any) -> Fixed:
-        nonlocal handed
+        nonlocal inputs
         if isinstance(item, CrossFit | SingleFit) or is_unfitted(item):
             raise PPIError("CrossFit and SingleFit cannot be part of a list or dict of predictors.")
-        if _is_pair(item, handed) or _is_array(item):
-            parts = tuple(item) if _is_pair(item, handed) else item
-            handed, columns = handed.attach(parts, "predictor", targets)
+        if _is_pair(item, inputs) or _is_array(item):
+            parts = tuple(item) if _is_pair(item, inputs) else item
+            inputs, columns = inputs.attach(parts, "predictor", targets)
             first = parts[0] if isinstance(parts, tuple) else parts
             return from_columns("the arrays", columns, getattr(first, "columns", None))
         soft = estimand.soft and target == variable
@@ -129,7 +131,7 @@ def resolve_predictors(value: Any, estimand: Estimand, handed: Handed) -> tuple[
         return fixed
 
     own = given.get(variable)
-    several = isinstance(own, list | tuple) and not (_is_pair(own, handed) or _is_array(own))
+    several = isinstance(own, list | tuple) and not (_is_pair(own, inputs) or _is_array(own))
     if not given or (several and not own):
         raise PPIError("predictor= is empty. Name at least one predictor.")
     if variable in given:
@@ -137,12 +139,12 @@ def resolve_predictors(value: Any, estimand: Estimand, handed: Handed) -> tuple[
     else:
         fixed = [from_columns(show(variable), [variable])]  # known everywhere, it predicts itself
     covariates = {name: one(item, name) for name, item in given.items() if name != variable}
-    return Predictors(variable, fixed, None, covariates, targets), handed
+    return Predictors(variable, fixed, None, covariates, targets), inputs
 
 
-def _is_pair(value: Any, handed: Handed) -> bool:
+def _is_pair(value: Any, inputs: InputTables) -> bool:
     if not isinstance(value, list | tuple) or len(value) != 2:
         return False
     if isinstance(value, tuple):
         return all(_is_array(part) or isinstance(part, list) for part in value)
-    return handed.labeled is not None and all(map(_is_array, value))
+    return inputs.labeled is not None and all(map(_is_array, value))

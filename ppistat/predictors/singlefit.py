@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array, total
+from ..core.blocks import Array, total
 from ..errors import PPIError, known_keywords, show
-from ..rows.columns import numbers
+from ..tables.columns import numbers
 from .features import Features, as_feature_list
 
 

@@ -1,5 +1,5 @@
 """The bridge to R. `PACKAGE` is the folder of the R package, for `R CMD INSTALL`."""
 
-from ..rsession import PACKAGE
+from .session import PACKAGE
 
 __all__ = ["PACKAGE"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..rows.columns import codes_of, levels_of, plain
+from ..tables.columns import codes_of, levels_of, plain
 
 
 def as_list(value: Any) -> list[Any]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..errors import PPIError
 from ..predictors.fixed import Fixed
-from ..rows.opening import as_source
-from ..rsession import call, from_r
+from ..tables.sources.opening import as_source
 from .frames import as_list, decode_frame, encode_frame
+from .session import call, from_r
 from .survey import check_same_rows, with_design
 
 

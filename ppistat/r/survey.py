@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..designs.design import Design
 from ..errors import PPIError
+from ..prepare.design import Design
 from .frames import as_list, decode_frame
 
 

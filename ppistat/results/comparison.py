@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..equation.options import Options
 from ..errors import NoRoot, Refused, check_fraction, warn
-from ..options import Options
 
 _ORDER = ("classical", "ppi", "ppi++", "calibrated", "auto")
 _COLUMNS = ["term", "method", "cov_type", "estimate", "std_error", "conf_low", "conf_high"]

@@ -11,10 +11,10 @@ from patsy import DesignInfo, PatsyError
 from scipy import special
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from ..blocks import Array
+from ..core.blocks import Array
+from ..core.inference import Inference, standardized, two_sided_p
+from ..core.linalg import whitener
 from ..errors import PPIError, check_fraction, listing, warn
-from ..inference import Inference, standardized, two_sided_p
-from ..linalg import whitener
 from .record import Record
 
 

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..core.inference import Inference
+from ..core.linalg import whitener
 from ..errors import PPIError, check_fraction, check_option
-from ..inference import Inference
-from ..linalg import whitener
-from ..prepared import Prepared, class_names
-from .prediction import Surface
+from ..prepare.problem import ModelData, class_names
+from .prediction import RegressionFunction
 from .record import Record
 from .summary import Tables, estimate_rows
 
@@ -62,7 +62,12 @@ class Margins:
 
 
 def marginal_effects(
-    prepared: Prepared, surface: Surface, record: Record, at: str, method: str, dummy: bool
+    prepared: ModelData,
+    surface: RegressionFunction,
+    record: Record,
+    at: str,
+    method: str,
+    dummy: bool,
 ) -> Margins:
     check_option("at", at, ("overall", "mean", "zero"))
     check_option("method", method, ("dydx", "eyex", "dyex", "eydx"))
@@ -122,7 +127,7 @@ def in_user_columns(transform: Array | None, block: Block) -> Block:
 
 
 def _effects(
-    surface: Surface, params: Array, block: Block, method: str, binary: list[int]
+    surface: RegressionFunction, params: Array, block: Block, method: str, binary: list[int]
 ) -> Array:
     """The sum over rows of each column's effect on each mean, shape (c, q)."""
     effects = surface.family.slopes(params, block)

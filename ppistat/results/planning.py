@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..blocks import Array
+from ..core.blocks import Array
+from ..core.inference import critical_value
 from ..errors import PPIError, check_fraction, known_keywords, listing, show, suggest
-from ..inference import critical_value
 from .record import Record
 
 FEWEST = 30  # no plan goes below the smallest n at which coverage was studied

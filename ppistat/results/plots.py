@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import Array
+from ..core.blocks import Array
 from ..errors import PPIError, import_extra
-from ..prepared import Prepared
+from ..prepare.problem import ModelData
 from .record import Record
 from .summary import printable
 
@@ -62,7 +62,7 @@ def plot_coefficients(record: Record, alpha: float, ax: Any) -> Any:
     return figure
 
 
-def plot_predictions(prepared: Prepared, ax: Any) -> Any:
+def plot_predictions(prepared: ModelData, ax: Any) -> Any:
     """Each label against its prediction, with the mean label in bins of the prediction."""
     problem = prepared.problem
     labels, predictions = problem.labeled.endog, problem.predictions[0].endog

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array, Block, total
+from ..core.blocks import Array, Block, total
+from ..core.inference import Inference, critical_value
 from ..errors import PPIError, check_fraction, check_option, known_keywords
 from ..families.glm import GLMFamily
 from ..families.links import Logit
 from ..families.multinomial import Multinomial
-from ..inference import Inference, critical_value
-from ..rows.columns import numbers, require, unique
-from ..rows.opening import as_source
-from ..rows.reader import Reader, log_exposure
+from ..tables.columns import numbers, require, unique
+from ..tables.reader import BlockReader, log_exposure
+from ..tables.sources.opening import as_source
 
 
 @dataclass(frozen=True)
-class Surface:
+class RegressionFunction:
     """What turns parameters into fitted means."""
 
     family: GLMFamily | Multinomial
     #: None for a model of arrays.
-    reader: Reader | None
+    reader: BlockReader | None
     levels: list[Any] | None
     width: int
 
@@ -99,7 +99,9 @@ class Prediction:
     For a multinomial model each row appears once for each class, on the logit scale.
     """
 
-    def __init__(self, surface: Surface, inference: Inference, block: Block, index: Any) -> None:
+    def __init__(
+        self, surface: RegressionFunction, inference: Inference, block: Block, index: Any
+    ) -> None:
         family, self._df = surface.family, inference.df.min()
         if isinstance(family, Multinomial):
             self._link: Any = Logit()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks import Array
-from ..inference import Inference
+from ..core.blocks import Array
+from ..core.inference import Inference
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks import Array
-from ..checks import check_dominant_row
+from ..core.blocks import Array
+from ..core.inference import spread
 from ..covariance import sandwich
+from ..equation.options import Options
+from ..equation.problem import Problem
 from ..errors import Notes, listing
 from ..families.descriptive import Mean, Quantile
-from ..fitting import Fit, is_share
-from ..inference import spread
-from ..options import Options
-from ..prepared import Prepared
-from ..problem import Problem
+from ..methods.fit import Fit, is_share
+from ..prepare.checks import check_dominant_row
+from ..prepare.problem import ModelData
 from .record import Record
 
 
-def make_record(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None) -> Record:
+def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Record:
     problem, covariance = prepared.problem, fit.covariance
     names = prepared.all_names or problem.names
     estimated = set(problem.names)
@@ -59,7 +59,7 @@ def make_record(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | 
     )
 
 
-def _effective_n(prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None) -> Array:
+def _effective_n(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Array:
     """The m at which the labels-only variance, proportional to 1/m or to 1/m - 1/N, is ours."""
     n = len(prepared.problem.labeled)
     finite = options.target == "finite" and prepared.problem.sampling.without_replacement
@@ -78,7 +78,7 @@ def _effective_n(prepared: Prepared, options: Options, fit: Fit, baseline: Fit |
         return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
 
 
-def _caution(prepared: Prepared, options: Options, fit: Fit, notes: Notes) -> None:
+def _caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
     """Warn of what makes the result itself doubtful."""
     problem, names = prepared.problem, np.array(prepared.problem.names)
     labels, n = problem.labeled.endog, len(problem.labeled)
@@ -129,7 +129,7 @@ def _equal_labels(problem: Problem) -> Array:
 
 
 def _advise(
-    prepared: Prepared, options: Options, fit: Fit, baseline: Fit | None, notes: Notes
+    prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, notes: Notes
 ) -> None:
     """Say what the predictions bought, and what would buy more."""
     problem = prepared.problem

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..blocks import Array, Block
+from ..core.blocks import Array, Block
+from ..equation.options import Options
 from ..errors import PPIError, check_fraction, check_option, known_keywords
-from ..options import Options
-from ..prepared import Prepared
+from ..prepare.problem import ModelData
 from . import storage
-from .prediction import Prediction, Surface
+from .prediction import Prediction, RegressionFunction
 from .record import Record
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ class PPIResults:
         self,
         record: Record,
         model: Any = None,
-        prepared: Prepared | None = None,
-        surface: Surface | None = None,
+        prepared: ModelData | None = None,
+        surface: RegressionFunction | None = None,
         options: Options | None = None,
     ) -> None:
         self._record, self._prepared, self._surface = record, prepared, surface
@@ -313,7 +313,7 @@ class PPIResults:
 
     def to_r(self) -> Any:
         """The results as an R object that answers `coef`, `vcov`, `confint` and the like."""
-        from ..rsession import call
+        from ..r.session import call
         from .to_r import fields
 
         fit = call("new_fit", fields(self._record))
@@ -321,12 +321,12 @@ class PPIResults:
 
         return ListVector(fit)
 
-    def _rows(self, purpose: str) -> Prepared:
+    def _rows(self, purpose: str) -> ModelData:
         if self._prepared is None:
             raise PPIError(f"{purpose} needs the rows, which saved results do not hold. Fit again.")
         return self._prepared
 
-    def _regression(self, purpose: str) -> Surface:
+    def _regression(self, purpose: str) -> RegressionFunction:
         if self._surface is None:
             raise PPIError(
                 f"{purpose} is for GLM and multinomial regressions. It is also lost in a saved "

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.inference import Inference
 from ..errors import PPIError
-from ..files.locate import as_path, read_bytes, write_whole
-from ..inference import Inference
+from ..tables.files.locate import as_path, read_bytes, write_whole
 from .record import Record
 
 FORMAT, VERSION = "ppistat-results", 1

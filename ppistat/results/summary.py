@@ -15,7 +15,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_2cols, fmt_params
 
-from ..inference import Inference
+from ..core.inference import Inference
 from .record import Record
 
 _WIDTH = 84

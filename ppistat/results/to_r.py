@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference import ALPHAS
+from ..core.inference import ALPHAS
 from .record import Record
 from .summary import summarize
 

@@ -16,9 +16,8 @@ from ppistat import (
     ppi_ols,
     ppi_quantile,
     ppi_total,
-    rsession,
 )
-from ppistat.r import PACKAGE, objects
+from ppistat.r import PACKAGE, objects, session
 from ppistat.r.frames import encode_frame
 from tests.helpers import close, same_fit, simulate, split
 
@@ -30,7 +29,7 @@ def api(r):
 
 
 def send(r, name, frame):
-    r.assign(name, rsession.call("decode_frame", encode_frame(frame)))
+    r.assign(name, session.call("decode_frame", encode_frame(frame)))
 
 
 def test_every_na_arrives_as_missing_and_factors_keep_their_order(r):
@@ -178,9 +177,7 @@ def test_an_rpy2_that_cannot_start_gets_the_remedy(tmp_path):
     (tmp_path / "rpy2").mkdir()
     (tmp_path / "rpy2" / "__init__.py").touch()
     (tmp_path / "rpy2" / "rinterface.py").write_text("raise OSError('undefined symbol: R_getVar')")
-    code = (
-        "from ppistat import rsession; rsession.r_version = lambda: (4, 2); rsession.rinterface()"
-    )
+    code = "from ppistat.r import session; session.r_version = lambda: (4, 2); session.rinterface()"
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(PACKAGE.parents[2])])}
     done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
     assert 'pip install "rpy2==3.5.17"' in done.stderr.splitlines()[-1]

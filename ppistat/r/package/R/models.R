@@ -164,7 +164,7 @@ family_spec <- function(family) {
 }
 
 run <- function(model, outcome, tables, predictors, design, arguments, options, columns) {
-  bridge <- tryCatch(reticulate::import("ppistat.r.bridge"), error = function(e) {
+  bridge <- tryCatch(reticulate::import("ppistat.api.from_r"), error = function(e) {
     stop("Python's ppistat could not be loaded. Point RETICULATE_PYTHON at a Python that has it.\n", conditionMessage(e), call. = FALSE)
   })
   design <- if (!is.null(design)) encode_design(design)

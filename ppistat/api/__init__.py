@@ -1,0 +1,1 @@
+"""What users call: the model functions, `PPI` and `Model.fit`."""

@@ -1,0 +1,221 @@
+"""The functions that make a model from tables."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections import ChainMap
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..equation.options import Missing
+from ..errors import PPIError, caller, check_fraction, known_keywords, show
+from ..families.descriptive import Mean, Quantile, Total
+from ..families.glm import GLMFamily
+from ..families.links import link_name
+from ..families.resolve import as_family
+from ..prepare.design import Design
+from ..tables.estimand import Estimand
+from ..tables.inputs import InputTables
+from .model import Model, TableModel
+
+
+def _open(
+    labeled: Any, unlabeled: Any, population: Any, data: Any, predictor: Any, design: Any
+) -> tuple[InputTables, Any, Any]:
+    """Open the tables, and convert any argument that is an R object."""
+    if "rpy2" not in sys.modules:
+        return InputTables.open(labeled, unlabeled, population, data), predictor, design
+    from ..r import objects
+
+    labeled, *others = map(objects.as_table, (labeled, unlabeled, population, data))
+    design, labeled = objects.as_design(design, labeled, data)
+    inputs = InputTables.open(labeled, *others)
+    return inputs, objects.as_predictor(predictor, inputs.first.columns), design
+
+
+@known_keywords
+def ppi_glm(
+    formula: str,
+    labeled: Any = None,
+    unlabeled: Any = None,
+    predictor: Any = None,
+    *,
+    family: Any = "gaussian",
+    data: Any = None,
+    population: Any = None,
+    design: Design | Any = None,
+    offset: Any = None,
+    exposure: Any = None,
+    missing: Missing = "drop",
+) -> Model:
+    """A generalized linear model of a few labels and many predictions. Call `.fit()` on it.
+
+    Args:
+        formula: A patsy formula, such as `"y ~ x1 + C(g)"`. It is run as code.
+        labeled: The rows with a true outcome: a random sample of all rows, unless `design` says how
+            they were drawn.
+        unlabeled: The other rows.
+        predictor: A column's name, a function of the rows, a fitted model, a pair of arrays,
+            `CrossFit(...)`, a list of several, or a dict for predicted covariates.
+        family: A name, a statsmodels family with any link, or one of `ppistat.families`.
+        data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
+        population: In place of `unlabeled`: all rows, the labeled ones included.
+        design: How the labeled rows were drawn: a `Design`, or R's `svydesign` object.
+        offset: A column that is added to the linear predictor, or a pair of arrays.
+        exposure: Likewise, but its log is added. It needs the log link.
+        missing: "drop" drops rows with a missing covariate, with a warning; "raise" refuses them.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from ppistat import ppi_glm
+        >>> rows = pd.DataFrame(
+        ...     {
+        ...         "x": [0, 1, 2, 3, 0, 1, 2, 3],
+        ...         "y": [1, 4, 5, 8, None, None, None, None],
+        ...         "yhat": [0, 3, 5, 7, 1, 2, 4, 7],
+        ...     }
+        ... )
+        >>> ppi_glm("y ~ x", data=rows, predictor="yhat").fit().params.round(2).to_dict()
+        {'Intercept': 1.3, 'x': 2.05}
+    """
+    family = as_family(family)
+    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    frame = caller()[0]
+    scope = ChainMap(dict(frame.f_locals), frame.f_globals)
+    estimand = Estimand.regression(formula, family, inputs.first, scope)
+    if exposure is not None and link_name(getattr(family, "link", None)) != "log":
+        raise PPIError(f"exposure= needs the log link, not {family.title}. Use offset=.")
+    if offset is not None and not isinstance(family, GLMFamily):
+        raise PPIError(f"offset= does not go with the {family.title} family.")
+    for role, values in (("offset", offset), ("exposure", exposure)):
+        if values is not None and not isinstance(values, str):
+            targets = (
+                list(predictor) if isinstance(predictor, dict) else estimand.outcome.columns[:1]
+            )
+            inputs, (values, *more) = inputs.attach(values, role, targets)
+            if more:
+                raise PPIError(f"{role} must have one value for each row.")
+        estimand = replace(estimand, **{role: values})
+    return TableModel(estimand, inputs, predictor, design, missing)
+
+
+def _with_family(name: str, family: str, description: str) -> Callable[..., Model]:
+    """`ppi_glm` with its family fixed."""
+
+    def model(*args: Any, **kwargs: Any) -> Model:
+        return ppi_glm(*args, family=family, **kwargs)
+
+    signature = inspect.signature(ppi_glm)
+    parameters = [each for each in signature.parameters.values() if each.name != "family"]
+    vars(model)["__signature__"] = signature.replace(parameters=parameters)
+    model.__name__ = model.__qualname__ = name
+    model.__doc__ = f"{description}: `ppi_glm` with `family={family!r}`."
+    return known_keywords(model)
+
+
+ppi_ols = _with_family("ppi_ols", "gaussian", "Least squares")
+ppi_logit = _with_family("ppi_logit", "binomial", "Logistic regression")
+ppi_poisson = _with_family("ppi_poisson", "poisson", "Poisson regression")
+
+
+@known_keywords
+def ppi_mean(
+    outcome: str,
+    labeled: Any = None,
+    unlabeled: Any = None,
+    predictor: Any = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    data: Any = None,
+    population: Any = None,
+    design: Design | Any = None,
+    missing: Missing = "drop",
+) -> Model:
+    """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
+
+    The other arguments are those of `ppi_glm`.
+    """
+    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    estimand = Estimand.descriptive("Mean", Mean(), outcome, inputs.first, by)
+    return TableModel(estimand, inputs, predictor, design, missing)
+
+
+@known_keywords
+def ppi_total(
+    outcome: str,
+    labeled: Any = None,
+    unlabeled: Any = None,
+    predictor: Any = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    data: Any = None,
+    population: Any = None,
+    design: Design | Any = None,
+    missing: Missing = "drop",
+) -> Model:
+    """The total of a column over the N rows, or in each domain of `by`: the difference estimator.
+
+    The other arguments are those of `ppi_glm`.
+    """
+    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    estimand = Estimand.descriptive("Total", Total(), outcome, inputs.first, by)
+    return TableModel(estimand, inputs, predictor, design, missing)
+
+
+@known_keywords
+def ppi_ratio(
+    outcome: str,
+    labeled: Any = None,
+    unlabeled: Any = None,
+    predictor: Any = None,
+    *,
+    denominator: str | None = None,
+    by: str | Sequence[str] | None = None,
+    data: Any = None,
+    population: Any = None,
+    design: Design | Any = None,
+    missing: Missing = "drop",
+) -> Model:
+    """The total of a column over that of `denominator`, which all rows have or a dict predicts.
+
+    The other arguments are those of `ppi_glm`.
+    """
+    if denominator is None:
+        raise PPIError("ppi_ratio needs denominator=, the name of a column.")
+    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    estimand = Estimand.descriptive(
+        "Ratio", Mean(), outcome, inputs.first, by, denominator=denominator
+    )
+    return TableModel(estimand, inputs, predictor, design, missing)
+
+
+@known_keywords
+def ppi_quantile(
+    outcome: str,
+    labeled: Any = None,
+    unlabeled: Any = None,
+    predictor: Any = None,
+    *,
+    q: float | Sequence[float] = 0.5,
+    data: Any = None,
+    population: Any = None,
+    design: Design | Any = None,
+    missing: Missing = "drop",
+) -> Model:
+    """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
+
+    The other arguments are those of `ppi_glm`.
+    """
+    levels = np.ravel(np.asarray(q, object)).tolist()
+    for level in levels or [q]:
+        check_fraction("q", level)
+    if len(set(levels)) < len(levels):
+        raise PPIError(f"q={show(q)} repeats a level. Give each once.")
+    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    family = Quantile(tuple(map(float, levels)))
+    estimand = Estimand.descriptive("Quantile", family, outcome, inputs.first)
+    return TableModel(estimand, inputs, predictor, design, missing)

@@ -1,0 +1,1 @@
+"""Blocks and their reduction, the solver, linear algebra and pivots."""

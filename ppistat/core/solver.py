@@ -1,0 +1,117 @@
+"""A safeguarded Newton method that spends as few passes over the rows as it can."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from ..errors import NoRoot
+from .blocks import Array
+from .linalg import solve
+
+Jacobian = Literal["observed", "expected"] | None
+Evaluate = Callable[[Array, Jacobian], tuple[Array, Array]]
+
+_TOLERANCE = 1e-12
+_ROUNDING_FLOOR = 1e-8
+_LONGEST_STEP = 4.0
+_ITERATIONS = 60
+_HALVINGS = 25
+
+
+class Diverged(NoRoot):
+    """Newton's method found no root. `drift` is the last step, relative to each parameter."""
+
+    def __init__(self, drift: Array | None = None) -> None:
+        super().__init__("The estimating equation has no root.")
+        self.drift = drift
+
+
+def newton(
+    evaluate: Evaluate,
+    params: Array,
+    scale: Callable[[Array], Array],
+    *,
+    concave: bool,
+    rough: Array | None = None,
+) -> tuple[Array, Array]:
+    """Find the root near `params`. Returns it with the last information matrix used.
+
+    `evaluate(params, kind)` gives the equation's value and minus its Jacobian, which it may skip
+    when `kind` is None. `scale` says what a large change of each parameter is. `concave` says that
+    the root maximizes something, so the information must be positive definite. `rough` is an
+    estimate of the information, good enough for the first step.
+    """
+    value, information = evaluate(params, "observed" if rough is None else None)
+    # `stale` bounds the relative error of the information; a step leaves an error of size × stale.
+    information, stale = (information, 0.0) if rough is None else (rough, 0.03)
+    first, relative = None, None
+    for _ in range(_ITERATIONS):
+        scoring = concave and not _is_definite(information)
+        if scoring:
+            information, stale = evaluate(params, "expected")[1], 1.0
+        first = information if first is None else first
+        units = scale(params)
+        step = _step(information, value, relative)
+        relative = step / units
+        size = float(np.abs(relative).max())
+        stale += size
+        if size * stale < _TOLERANCE:
+            _check_not_flat(first, information, relative)
+            return params + step, information
+
+        refresh = size * stale * stale > _TOLERANCE
+        length = min(1.0, _LONGEST_STEP / size)
+        for _ in range(_HALVINGS):
+            trial = params + length * step
+            new_value, new_information = evaluate(trial, "observed" if refresh else None)
+            if np.isfinite(new_value).all():
+                # Progress is judged by the next step's length, which no rescaling can distort.
+                remaining = np.linalg.norm(solve(information, new_value) / units)
+                if scoring or remaining < np.linalg.norm(relative):
+                    break
+            if size < _ROUNDING_FLOOR:
+                _check_not_flat(first, information, relative)
+                return params, information
+            length /= 2
+        else:
+            raise Diverged(relative)
+        params, value = trial, new_value
+        if refresh:
+            information, stale = new_information, 0.0
+    raise Diverged(relative)
+
+
+def linear_root(evaluate: Evaluate, params: Array) -> tuple[Array, Array]:
+    """The root of an equation that is linear in the parameters: one exact Newton step."""
+    value, information = evaluate(params, "observed")
+    return params + _step(information, value, None), information
+
+
+def _step(information: Array, value: Array, drift: Array | None) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            step = solve(information, value)
+    except np.linalg.LinAlgError:
+        raise Diverged(drift) from None
+    if not np.isfinite(step).all():
+        raise Diverged(drift)
+    return step
+
+
+def _is_definite(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _check_not_flat(first: Array, last: Array, drift: Array) -> None:
+    """Under separation the equation rounds to zero far out, where the information has vanished."""
+    if last is not first:
+        ratios = np.abs(np.linalg.eigvals(solve(first, last)))
+        if ratios.min() < 1e-11 * min(ratios.max(), 1.0):
+            raise Diverged(drift)

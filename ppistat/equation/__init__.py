@@ -1,0 +1,1 @@
+"""The estimating equation: what it is made of, and its root."""

@@ -1,0 +1,174 @@
+"""The estimating equation, and all that it is made of, on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..core.blocks import Array, Block, Matrix, Pool
+from ..core.solver import Diverged, Jacobian, linear_root, newton
+from ..errors import NoRoot, listing
+from ..families.base import Family
+from ..sampling.stages import Sampling
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method works from. Nothing here knows of frames or files."""
+
+    family: Family
+    labeled: Block
+    sampling: Sampling
+    nobs: int
+    names: list[str]
+    #: The labeled rows with predictions in place of labels, and the pool of all rows likewise.
+    proxy: Block | None = None
+    pool: Pool | None = None
+    predictors: list[str] = field(default_factory=list)
+    #: The predictions were learned from these labels.
+    learned: bool = False
+    #: Covariates are predicted too, so `proxy.exog` differs from `labeled.exog`.
+    predicted_exog: bool = False
+    #: The labeled rows with a wrong class for each discrete covariate that is predicted.
+    misclassified: Block | None = None
+    #: The user's parameters are `transform @ params`, when the columns had to be conditioned.
+    transform: Array | None = None
+    #: The linear smoother behind the predictions, for the variance correction.
+    smoother: Any = None
+
+    @property
+    def predictions(self) -> tuple[Block, Pool]:
+        assert self.proxy is not None and self.pool is not None
+        return self.proxy, self.pool
+
+    def map_predictions(self, function: Callable[[Block], Block]) -> Problem:
+        proxy, pool = self.predictions
+        return replace(self, proxy=function(proxy), pool=pool.map(function))
+
+    def unpooled(self) -> Problem:
+        """With predictions averaged over the unlabeled rows alone."""
+        return replace(self, pool=self.predictions[1].unlabeled())
+
+    def to_user(self, values: Array) -> Array:
+        """Parameters, or the rows of a matrix, in the user's columns."""
+        return values if self.transform is None else self.transform @ values
+
+    @cached_property
+    def pilot(self) -> Array | None:
+        """The labels-only estimate, or None if it does not exist."""
+        try:
+            return Equation(self, 0.0).solve()[0]
+        except NoRoot:
+            return None
+
+
+@dataclass(frozen=True)
+class Equation:
+    """(1/N) Σ_all λ Ũ_i + Σ_labeled w_j (U_j - λ Ũ_j) + shift = 0."""
+
+    problem: Problem
+    lam: float
+    shift: Array | float = 0.0
+
+    def __call__(self, params: Array, kind: Jacobian) -> tuple[Array, Array]:
+        """The left side, and minus its Jacobian."""
+        problem, family = self.problem, self.problem.family
+        weights = problem.sampling.weights
+        with np.errstate(all="ignore"):  # a trial step may overflow; the solver then shortens it
+            value, information = family.sums(params, problem.labeled, weights, kind)
+            if self.lam:
+                proxy, pool = problem.predictions
+                sample = family.sums(params, proxy, weights, kind)
+                everywhere = pool.sum(partial(_quiet_sums, family, params, kind))
+                value = value + self.lam * (everywhere[0] / pool.size - sample[0])
+                information = information + self.lam * (everywhere[1] / pool.size - sample[1])
+        if family.anchored:
+            value, information = value - params, information + 1.0
+        return value + self.shift, np.diag(information) if information.ndim == 1 else information
+
+    def solve(self, start: Array | None = None) -> tuple[Array, Array]:
+        """The root, and the information at or near it."""
+        problem, family = self.problem, self.problem.family
+        starts = family.starts(problem.labeled, problem.sampling.weights)
+        drift = None
+        while (params := next(starts, None) if start is None else start) is not None:
+            start = None
+            try:
+                return linear_root(self, params) if family.linear else self._newton(params)
+            except Diverged as failure:
+                drift = drift if failure.drift is None else failure.drift
+        raise NoRoot(self._explain(drift))
+
+    def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Array]]:
+        """The root, and a way to get the information exactly there, which may cost a pass."""
+        params, last = self.solve(start)
+        return params, lambda kind: last if self.problem.family.linear else self(params, kind)[1]
+
+    def _newton(self, params: Array) -> tuple[Array, Array]:
+        problem, rough = self.problem, None
+        thinned = problem.predictions[1].thinned() if self.lam else None
+        if thinned is not None:
+            with suppress(Diverged):
+                params, rough = replace(self, problem=replace(problem, pool=thinned))._newton(
+                    params
+                )
+        scale = partial(problem.family.scale, block=problem.labeled)
+        return newton(self, params, scale, concave=problem.family.concave, rough=rough)
+
+    def _explain(self, drift: Array | None) -> str:
+        problem, where = self.problem, ""
+        if problem.family.linear:
+            return (
+                "The estimating equation has no unique root: a denominator sums to zero, or a "
+                "column or group that the labeled rows have is absent from the other rows."
+            )
+        if drift is not None and problem.transform is None:
+            large = np.abs(drift) > 0.2 * np.abs(drift).max()
+            where = f": the estimate of {listing(np.array(problem.names)[large])} does not settle"
+        if self.lam and problem.pilot is not None:
+            return (
+                f"The rectified equation has no root{where}. The correction from the labels puts "
+                "a fitted mean outside the outcome's range, such as a share below 0. Use "
+                "method='auto' or 'classical', simplify the model or label more rows."
+            )
+        return (
+            f"The estimating equation has no root{where}. The usual cause is separation: the "
+            "covariates predict the labeled outcomes perfectly, or all outcomes of a level are "
+            "equal. Merge levels, drop a term, try another link or label more rows."
+        )
+
+
+def _quiet_sums(family: Family, params: Array, kind: Jacobian, block: Block) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):  # numpy's error state does not travel to other workers
+        return family.sums(params, block, None, kind)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A root, with the pieces from which each covariance builds its meat.
+
+    The labeled rectifier is Δ_j = residuals_j ⊗ loadings_j, and A_i is the term that stands for
+    row i in the sum over the pool: λ Ũ_i, or its recalibrated form.
+    """
+
+    problem: Problem
+    params: Array
+    lam: Array
+    residuals: Array
+    loadings: Matrix
+    #: Minus the Jacobian of the whole equation. It may cost a pass, so it is asked for lazily.
+    information: Callable[[Jacobian], Array]
+    #: A_i for a block of `problem.pool`; None for the labels-only fit.
+    proxy_scores: Callable[[Block], Array] | None = None
+    #: What was regressed out of the residuals, beyond the model's own columns.
+    regressors: Array | None = None
+    #: The loadings carry g-weights, and go with the information of the whole equation.
+    calibrated: bool = False
+    #: The factor by which the squared residuals were raised for tails that the labels missed.
+    inflation: float = 1.0
+    remark: str = ""

@@ -1,0 +1,213 @@
+"""Checks that the labeled rows are what the method assumes. Each is rare on clean data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.blocks import Array, Block, total
+from ..equation.problem import Problem
+from ..errors import Notes, PPIError, listing, show
+from ..families.base import Family
+from ..sampling.stages import Sampling
+from ..tables.columns import where
+
+_FALSE_ALARM = 2e-6  # for each tail of each comparison
+_PROBES = 16
+_DOMINANT = 0.8
+
+
+def check_label_count(n: int, columns: int) -> None:
+    if n <= max(columns, 1):
+        raise PPIError(
+            f"Too few labels: {n} labeled row(s) for {columns} model column(s). At least "
+            f"{max(columns, 1) + 1} are needed, and several times that for a reliable interval."
+        )
+
+
+def check_range(family: Family, labels: Array, what: str, index: Any) -> None:
+    bad, allowed = family.invalid(labels[:, 0])
+    if bad.any():
+        raise PPIError(
+            f"{what} is {labels[bad, 0][0]:g} in {where(index, bad)}, but for the "
+            f"{type(family).__name__} family it must be {allowed}. Recode it or change the family."
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Counts of predictions below a few cuts. Counts are bounded, so no outlier can trip them."""
+
+    cuts: Array
+    #: The predictions should be probabilities.
+    chances: bool
+
+    @classmethod
+    def of(cls, proxy: Block, chances: bool) -> Profile:
+        ordered = np.sort(proxy.endog[:, 0])
+        return cls(ordered[(np.array([0.15, 0.5, 0.85]) * len(ordered)).astype(int)], chances)
+
+    def __call__(self, block: Block) -> Array:
+        values = block.endog[:, 0]
+        counts = [np.count_nonzero(values <= cut) for cut in self.cuts]
+        return np.array(
+            [*counts, np.count_nonzero(np.abs(values - 0.5) > 1) if self.chances else 0]
+        )
+
+    def check_sample(self, proxy: Block, shares: Array, sampling: Sampling, notes: Notes) -> None:
+        """Warn if the labeled rows' predictions differ from all rows' far beyond chance."""
+        weights = sampling.weights / sampling.weights.sum()
+        below = (proxy.endog[:, :1] <= self.cuts).astype(float)
+        seen = weights @ below
+        variance = np.maximum(shares * (1 - shares), seen * (1 - seen)) * (weights @ weights)
+        if sampling.clusters is not None:
+            design = sampling.variance(below - seen).diagonal() / sampling.weights.sum() ** 2
+            variance = np.maximum(variance, design)
+        gaps = np.abs(seen - shares) / np.sqrt(variance + (weights @ weights) ** 2)
+        if gaps.max() > -special.stdtrit(max(sampling.df, 1), _FALSE_ALARM):
+            at = gaps.argmax()
+            notes.warn(
+                "The labeled rows do not look like a random sample of all rows: "
+                f"{seen[at]:.0%} of their predictions are at most {self.cuts[at]:.4g}, against "
+                f"{shares[at]:.0%} of all. The estimate may be biased. Describe how they were "
+                "drawn with design=; or, if the predictor was trained on them, use CrossFit."
+            )
+
+
+@dataclass(frozen=True)
+class Probes:
+    """A few labeled rows to look for among the unlabeled ones."""
+
+    rows: dict[Any, Array]
+
+    @classmethod
+    def of(cls, labeled: Mapping[Any, Any], columns: Sequence[Any]) -> Probes:
+        rows = {}
+        for name in columns:
+            values = np.asarray(labeled[name]) if labeled[name].dtype.kind in "biuf" else None
+            if values is not None and len(values) >= 10:
+                rows[name] = values[
+                    np.linspace(0, len(values) - 1, min(_PROBES, len(values))).astype(int)
+                ]
+        usable = [n for n, v in rows.items() if v.dtype.kind != "O" and not np.isnan(v).any()]
+        # The most varied column goes first, and leaves few rows for the others to be read at.
+        return cls({n: rows[n] for n in sorted(usable, key=lambda n: -len(set(rows[n].tolist())))})
+
+    def matches(self, frame: Any, whole: bool) -> Array:
+        """How often each probe occurs. In a `whole` table, one that is absent settles it."""
+        counts = np.zeros(max(map(len, self.rows.values()), default=1), int)
+        columns = {}
+        for at in range(len(counts) if self.rows else 0):
+            found = None
+            for name, probes in self.rows.items():
+                if name not in columns:
+                    columns[name] = _comparable(frame[name])
+                if found is None:
+                    found = np.flatnonzero(columns[name] == probes[at])
+                else:
+                    found = found[columns[name][found] == probes[at]]
+                if not found.size:
+                    break
+            counts[at] = 0 if found is None else found.size
+            if whole and not counts[at]:
+                break
+        return counts
+
+    def check(self, counts: Array, labeled: Any, unlabeled: Any, notes: Notes) -> None:
+        """Rows that each recur exactly once, or under their own index, recur by no chance."""
+        if not counts.all():
+            return
+        unique = (counts == 1).mean() > 0.8
+        if not unique and isinstance(unlabeled, pd.DataFrame):
+            # The model's own columns have ties. The others may tell rows apart.
+            shared = [
+                c
+                for c in labeled.columns.intersection(unlabeled.columns)
+                if _single(c, labeled, unlabeled)
+            ]
+            counts = Probes.of(labeled, shared).matches(unlabeled, whole=True)
+            unique = counts.all() and (counts == 1).mean() > 0.8
+        if unique or self._same_index(labeled, unlabeled):
+            notes.warn(
+                "`unlabeled` seems to contain the labeled rows, which would then count twice. If "
+                "it is the whole population, hand it in as population=."
+            )
+
+    def _same_index(self, labeled: Any, unlabeled: Any) -> bool:
+        if not isinstance(unlabeled, pd.DataFrame) or not unlabeled.index.is_unique:
+            return False
+        rows, columns = unlabeled.index.get_indexer(labeled.index), list(self.rows)
+        if (rows < 0).any():
+            return False
+        own = labeled[columns].to_numpy(float, na_value=np.nan)
+        varied = (own != np.median(own, axis=0)).any(axis=1).sum() >= 10
+        return bool(
+            varied
+            and (own == np.column_stack([_comparable(unlabeled[c])[rows] for c in columns])).all()
+        )
+
+
+def _single(name: Any, *frames: pd.DataFrame) -> bool:
+    """Whether each frame has one such column of numbers, and it is filled in."""
+    columns = [frame[name] for frame in frames]
+    return all(c.ndim == 1 and c.dtype.kind in "biuf" and c.notna().all() for c in columns)
+
+
+def _comparable(column: Any) -> Array:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return np.asarray(column)
+    return pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What the first pass over the other rows looks at, and the warnings that come of it."""
+
+    profile: Profile
+    probes: Probes
+    whole: bool
+
+    def __call__(self, frame: Any, blocks: list[Block]) -> tuple[Array, Array]:
+        return total(map(self.profile, blocks)), self.probes.matches(frame, self.whole)
+
+    def report(
+        self, found: Any, problem: Problem, labeled: Any, unlabeled: Any, notes: Notes
+    ) -> int:
+        """Warn, and return how many predictions are no probabilities though they should be."""
+        proxy, pool = problem.predictions
+        counts, matches = found or (np.zeros(len(self.profile.cuts) + 1), np.zeros(1))
+        counts = counts + sum(sign * self.profile(block) for sign, block in pool.edits())
+        self.profile.check_sample(proxy, counts[:-1] / pool.size, problem.sampling, notes)
+        self.probes.check(matches, labeled, unlabeled, notes)
+        return int(counts[-1])
+
+
+def check_dominant_row(
+    shares: Array, labels: Array, index: Any, names: Sequence[str], notes: Notes
+) -> None:
+    """Warn if one labeled row makes most of a variance, as a typing error would."""
+    if len(labels) < 30 or np.isin(labels, (0, 1)).all():
+        return
+    totals = shares.sum(axis=0)
+    fractions = shares / np.where(totals > 0, totals, 1.0)
+    row, at = divmod(int(fractions.argmax()), shares.shape[1])
+    # One disagreement among exact predictions also makes all the variance, and is no alarm.
+    others = np.delete(labels[:, 0], row)
+    outlying = abs(labels[row, 0] - others.mean()) > 6 * others.std()
+    spread = np.count_nonzero(fractions[:, at] > 1e-12) >= 30
+    usual = np.median(shares[:, at]) > 1e-3 * np.partition(shares[:, at], -2)[-2]
+    if (
+        fractions[row, at] > _DOMINANT
+        and spread
+        and (outlying or (usual and fractions[row, at] > 0.95))
+    ):
+        notes.warn(
+            f"Labeled row {show(row if index is None else index[row])}, whose outcome is "
+            f"{labels[row, 0]:g}, makes {fractions[row, at]:.0%} of the variance of "
+            f"{listing([names[at]])}. Check that row for an error."
+        )

@@ -1,0 +1,89 @@
+"""What is estimated, in terms of a table's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import PPIError, listing, show
+from ..families.base import Family
+from ..families.descriptive import Mean, Quantile
+from ..families.multinomial import Multinomial
+from .columns import require, unique
+from .formulas.factors import Factor
+from .formulas.parsing import parse
+from .outcome import Classes
+from .sources.base import Source
+
+
+@dataclass(frozen=True)
+class Estimand:
+    family: Family
+    title: str
+    outcome: Factor
+    #: A regression's terms and their factors. None for a mean, total, ratio or quantile.
+    terms: list[Any] | None = None
+    factors: dict[str, Factor] = field(default_factory=dict)
+    by: tuple[Any, ...] = ()
+    offset: Any = None
+    exposure: Any = None
+    denominator: Any = None
+
+    @classmethod
+    def regression(
+        cls, formula: str, family: Family, table: Source, scope: Mapping[str, Any], **columns: Any
+    ) -> Estimand:
+        left, terms = parse(formula)
+        codes = unique([left], (factor.code for term in terms for factor in term.factors))
+        factors = {code: Factor.parse(code, table.columns, table.role, scope) for code in codes}
+        if any(factor.code == left for term in terms for factor in term.factors):
+            raise PPIError(f"The outcome {show(left)} is on both sides of the formula.")
+        return cls(family, family.title, factors.pop(left), terms, factors, **columns)
+
+    @classmethod
+    def descriptive(
+        cls, title: str, family: Family, outcome: Any, table: Source, by: Any = None, **columns: Any
+    ) -> Estimand:
+        by = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
+        for name in (outcome, *by, *columns.values()):
+            if not isinstance(name, str | int):
+                raise PPIError(
+                    f"Give a column's name, not {type(name).__name__}; or use ppistat.PPI."
+                )
+        if isinstance(outcome, str) and "~" in outcome and outcome not in table.columns:
+            raise PPIError(
+                f"Give the outcome's name, not the formula {show(outcome)}; or use ppi_glm."
+            )
+        require((outcome, *by, *columns.values()), table.columns, table.role)
+        return cls(family, title, Factor.column(outcome), by=by, **columns)
+
+    @property
+    def classes(self) -> Classes:
+        if isinstance(self.family, Multinomial):
+            return "multinomial"
+        return "shares" if isinstance(self.family, Mean) else "refuse"
+
+    @property
+    def soft(self) -> bool:
+        """A prediction stands for the outcome's mean. A quantile needs a value instead."""
+        return not isinstance(self.family, Quantile)
+
+    @property
+    def variables(self) -> list[Any]:
+        """The columns in the formula's right side."""
+        return unique(*(factor.columns for factor in self.factors.values()))
+
+    @property
+    def extras(self) -> list[Any]:
+        named = (self.offset, self.exposure, self.denominator)
+        return [*self.by, *(name for name in named if name is not None)]
+
+    def outcome_variable(self, shared: list[Any]) -> Any:
+        """The column that predictions stand in for. In `I(y - x)` it is the one rows may lack."""
+        columns = [name for name in self.outcome.columns if name not in self.variables]
+        if not columns:
+            raise PPIError(
+                f"The outcome {listing(self.outcome.columns)} is on both sides of the formula."
+            )
+        return next((name for name in columns if name not in shared), columns[0])

@@ -1,0 +1,143 @@
+"""Finding the table in a grid of text cells: its header, and the rows that are data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.blocks import Array
+from ...errors import PPIError, listing, show, warn
+from .cells import MISSING, QUOTED_NA, Conventions, strip
+
+_NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?[%€]?")
+_LOOKED_AT = 200
+
+
+def check_unique(names: Sequence[Any], file: str, remedy: str = "Rename one.") -> None:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise PPIError(f"{file} has duplicate column names: {listing(twice)}. {remedy}")
+
+
+def split_header(
+    grid: pd.DataFrame, header: int | None, names: Sequence[str] | None, conventions: Conventions
+) -> pd.DataFrame:
+    """The data rows under their column names. Titles, notes and empty rows and columns go."""
+    file = conventions.name
+    cells = np.array([[strip(cell) for cell in grid[column].tolist()] for column in grid], object).T
+    filled = cells != ""
+    lines = np.flatnonzero(filled.any(axis=1)) if cells.size else np.array([], int)
+    if not lines.size:
+        raise PPIError(f"{file} is empty.")
+    if header is None and names is None:
+        header = _find_header(cells, lines[:_LOOKED_AT], file)
+    elif header is not None and header not in lines:
+        raise PPIError(f"header={header}, but that row of {file} is empty. Rows count from 0.")
+    titles = np.full(cells.shape[1], "", object) if header is None else cells[header]
+    if header is not None:
+        lines = lines[lines > header]
+        lines = lines[(cells[lines] != titles).any(axis=1)]  # joined files repeat their header
+    lines = _without_footer(cells, filled, lines, file)
+
+    used = filled[lines].any(axis=0)
+    if header is not None:
+        titles = _align(titles, cells, filled, lines, conventions)
+    columns = np.flatnonzero(used | (titles != ""))
+    if names is None:
+        names = [titles[at].replace(QUOTED_NA, "NA") or f"Unnamed: {at}" for at in columns]
+    elif isinstance(names, str) or len(names) != len(columns):
+        raise PPIError(f"names= must list {len(columns)} names, one for each column of {file}.")
+    check_unique(names, file, f"Rename one, or give names= with header={header}.")
+    return pd.DataFrame(cells[np.ix_(lines, columns)], lines + 1, list(names), dtype=object)
+
+
+def _find_header(cells: Array, lines: Array, file: str) -> int:
+    """The fullest row near the top that has words where the rows below have numbers."""
+    top = cells[lines]
+    filled = top != ""
+    number = np.array([[bool(_NUMBER.fullmatch(cell)) for cell in row] for row in top])
+    word = filled & ~number & ~np.isin(np.char.lower(top.astype(str)), list(MISSING))
+    numeric = number.sum(axis=0) > word[len(top) // 2 :].sum(axis=0) * 2
+    fill, early = filled.sum(axis=1), np.arange(len(top)) < 40
+    if numeric.any():
+        candidates = np.flatnonzero(early & (word[:, numeric].sum(axis=1) > 0))
+        # Rows of data above it show that the word is a stray value, not a name.
+        data = np.cumsum((fill >= np.median(fill)) & ~word[:, numeric].any(axis=1))
+        candidates = candidates[
+            (data[candidates] < 3) & (fill[candidates] >= 0.5 * np.median(fill))
+        ]
+    else:
+        candidates = np.flatnonzero(fill >= np.median(fill))[:1]
+        if (
+            (top[candidates[0] + 1 :] == top[candidates[0]])
+            .any(axis=0)[filled[candidates[0]]]
+            .all()
+        ):
+            candidates = candidates[:0]
+    if not candidates.size:
+        first = int(np.argmax(fill >= np.median(fill)))
+        raise PPIError(
+            f"{file} seems to have no header: line {lines[first] + 1} starts "
+            f"{listing(top[first][filled[first]], 3)}. Name its columns with names=[...]; or, if "
+            f"those are the names, give header={lines[first]}."
+        )
+    named = (word | number)[candidates].sum(axis=1) + word[candidates][:, numeric].sum(axis=1)
+    candidates = candidates[named == named.max()]
+    if fill.max() <= 3:
+        # So narrow a table is as wide as a title with a comma, but the title has more words.
+        wordy = np.array([len(" ".join(top[at]).split()) for at in candidates])
+        candidates = candidates[wordy == wordy.min()]
+    best = lines[candidates]
+    # Among equals, take the first of the last run: an empty line sets a title apart.
+    runs = np.flatnonzero(np.diff(best) > 1)
+    return int(best[runs[-1] + 1] if runs.size and best[runs[-1] + 1] - 1 not in lines else best[0])
+
+
+def _without_footer(cells: Array, filled: Array, lines: Array, file: str) -> Array:
+    """Drop closing notes and a row of totals, and say so."""
+    kept, usual = len(lines), np.median(filled[lines[:_LOOKED_AT]].sum(axis=1)) if len(lines) else 0
+    while kept > 1:
+        words = cells[lines[kept - 1]][filled[lines[kept - 1]]]
+        column = cells[lines[: kept - 1], filled[lines[kept - 1]].argmax()]
+        note = len(words) == 1 < usual and re.search(r"[^\W\d].*\s|^[#*(]|^[-`]{3}", words[0])
+        totals = re.fullmatch(r"(grand )?(totals?|sum)\s*:?", words[0].lower())
+        if not (note or totals) or words[0] in column:
+            break
+        kept -= 1
+    if kept < len(lines):
+        first = cells[lines[kept]][filled[lines[kept]]][0]
+        warn(
+            f"Line {lines[kept] + 1} of {file} ({show(first)}) and any after it were left out "
+            "as a note or total."
+        )
+    return lines[:kept]
+
+
+def _align(
+    titles: Array, cells: Array, filled: Array, lines: Array, conventions: Conventions
+) -> Array:
+    """Values right of the last name mean R's unnamed row names, or a line with too many fields."""
+    width = np.flatnonzero(titles != "")[-1] + 1
+    beyond = filled[lines, width:].any(axis=1)
+    if not beyond.any():
+        return titles
+    row_names = cells[lines, 0]
+    one_more = not filled[lines, width + 1 :].any() and beyond.mean() > 0.5
+    # Unquoted and before a comma, the first field may be the whole part of a decimal.
+    quoted = f'\n"{row_names[0]}"{conventions.sep}' in conventions.sample
+    if (
+        one_more
+        and titles[0]
+        and (quoted or conventions.sep in " \t")
+        and len(set(row_names)) == len(lines)
+    ):
+        return np.roll(titles, 1)
+    raise PPIError(
+        f"Line {lines[beyond][0] + 1} of {conventions.name} has more fields than the header's "
+        f"{width}. Is a separator, or a decimal comma, left unquoted? "
+        "Correct it, or give sep= or names=."
+    )

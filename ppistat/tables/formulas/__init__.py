@@ -1,0 +1,1 @@
+"""patsy's formulas, evaluated alike on any chunk of rows."""

@@ -1,0 +1,215 @@
+"""One factor of a formula, such as `x`, `C(g)` or `np.log(y)`, evaluated on any rows."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import functools
+import importlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+from patsy import EvalEnvironment, EvalFactor
+
+from ...core.blocks import Array
+from ...errors import PPIError, show, warn
+from ..columns import plain, require
+
+_PATSY = {"np": np} | {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_HANDLES_MISSING = re.compile(r"fillna|isna|isnull|notna|notnull|nan_to_num")
+
+
+@dataclass
+class Factor:
+    code: str
+    columns: tuple[Any, ...]
+    #: It is a column as it stands, with nothing to evaluate.
+    is_column: bool = False
+    #: What the code uses from the caller's scope.
+    scope: dict[str, Any] = field(default_factory=dict)
+    #: patsy's rewriting of the code, its stateful transforms and the calls that teach them.
+    eval_code: str = ""
+    transforms: dict[str, Any] = field(default_factory=dict)
+    memorize_calls: list[tuple[str, str]] = field(default_factory=list)
+
+    @classmethod
+    def column(cls, name: Any) -> Factor:
+        return cls(str(name), (name,), is_column=True)
+
+    @classmethod
+    def parse(
+        cls, code: str, columns: Sequence[Any], role: str, scope: Mapping[str, Any]
+    ) -> Factor:
+        """Sort the names in `code` into columns and things from the caller's scope."""
+        if code.isidentifier():
+            require([code], columns, role)
+            return cls.column(code)
+        try:
+            tree = ast.parse(code.strip(), mode="eval")
+        except (SyntaxError, RecursionError, MemoryError):
+            raise PPIError(
+                f'Cannot read the formula\'s term {show(code)}. Quote an odd name: Q("odd name").'
+            ) from None
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and (dotted := ast.unparse(node)) in columns:
+                raise PPIError(f'The column {dotted!r} has a dot in its name. Write Q("{dotted}").')
+            if isinstance(node, ast.BitXor):
+                warn(f"In {show(code)}, ^ is Python's bitwise xor. For a power, write **.")
+        names, quoted, called = _names(tree)
+        require(quoted, columns, role)
+        used = [name for name in names if name in columns] + quoted
+        outside = [name for name in names if name not in columns] + called
+        for name in outside:
+            if name not in scope and name not in _PATSY and not hasattr(builtins, name):
+                if name in called:
+                    remedy = f"Write np.{name}()." if hasattr(np, name) else "Import it."
+                    raise PPIError(f"The formula calls {name}(), which is not defined. {remedy}")
+                require([name], columns, role)
+        if not used:
+            require([name for name in names if name not in _PATSY][-1:], columns, role)
+            raise PPIError(f"The term {show(code)} uses no column of `{role}`. Add it as a column.")
+        if re.fullmatch(r"""Q\((["'])[^"']*\1\)""", code):
+            return cls(code, tuple(used), is_column=True)
+
+        found = {name: scope[name] for name in outside if name in scope}
+        for name in set(found) & set(called) & set(_PATSY):
+            if not callable(found[name]):  # a variable C or I must not hide patsy's
+                del found[name]
+        factor = cls(code, tuple(dict.fromkeys(used)), False, found, code)
+        known = _PATSY | found
+        if any(hasattr(known.get(name), "__patsy_stateful_transform__") for name in called):
+            state: dict[str, Any] = {}
+            EvalFactor(code).memorize_passes_needed(state, EvalEnvironment([known]))
+            factor.eval_code, factor.transforms = state["eval_code"], state["transforms"]
+            order = [name for batch in state["pass_bins"] for name in sorted(batch)]
+            factor.memorize_calls = [(name, state["memorize_code"][name]) for name in order]
+        return factor
+
+    @property
+    def required(self) -> tuple[Any, ...]:
+        """The columns without which a row is dropped."""
+        return () if not self.is_column and _HANDLES_MISSING.search(self.code) else self.columns
+
+    def __call__(self, frame: Any) -> Any:
+        if self.is_column:
+            return plain(frame[self.columns[0]])
+        return self.run(self.eval_code, frame, self.transforms)
+
+    def run(self, code: str, frame: Any, transforms: Mapping[str, Any]) -> Any:
+        columns = {name: plain(frame[name]) for name in self.columns}
+        names = {**_PATSY, **self.scope, **columns, **transforms, "Q": columns.__getitem__}
+        try:
+            with np.errstate(all="ignore"):  # values that are not finite get a better error later
+                return eval(_compile(code), names)
+        except Exception as error:
+            text = [name for name, column in columns.items() if column.dtype.kind in "OUT"]
+            hint = f" Column {show(text[0])} is text: should it hold numbers?" if text else ""
+            raise PPIError(
+                f"Cannot evaluate {show(self.code)}: {type(error).__name__}: {error}.{hint}"
+            ) from error
+
+    # patsy refuses to pickle its transforms and Python to pickle modules, so both go by name.
+    def __getstate__(self) -> dict[str, Any]:
+        modules = {k: v.__name__ for k, v in self.scope.items() if isinstance(v, ModuleType)}
+        return vars(self) | {
+            "scope": ({k: v for k, v in self.scope.items() if k not in modules}, modules),
+            "transforms": {k: (type(v), vars(v)) for k, v in self.transforms.items()},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, transforms={})
+        values, modules = state["scope"]
+        self.scope = values | {k: importlib.import_module(name) for k, name in modules.items()}
+        for name, (kind, attributes) in state["transforms"].items():
+            self.transforms[name] = object.__new__(kind)
+            vars(self.transforms[name]).update(attributes)
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(code: str) -> CodeType:
+    return compile(code.strip(), "<formula>", "eval")
+
+
+def _names(tree: ast.AST) -> tuple[list[str], list[Any], list[str]]:
+    """Names that are read, in order; names inside Q(); and names that are called."""
+    nodes = list(ast.walk(tree))
+    calls = [n for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
+    heads = {id(call.func) for call in calls}
+    variables = sorted((n for n in nodes if isinstance(n, ast.Name)), key=lambda n: n.col_offset)
+    bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
+    bound |= {n.id for n in variables if isinstance(n.ctx, ast.Store)}
+    quoted = [
+        call.args[0].value
+        for call in calls
+        if ast.unparse(call.func) == "Q" and call.args and isinstance(call.args[0], ast.Constant)
+    ]
+    read = [n.id for n in variables if id(n) not in heads and n.id not in bound]
+    return read, quoted, [n.id for n in variables if id(n) in heads and n.id not in bound]
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A factor's values as categories, with what `C()` said about them."""
+
+    values: pd.Series
+    contrast: Any = None
+    declared: Sequence[Any] | None = None
+
+
+def as_categories(value: Any, index: Any) -> Categories:
+    contrast = declared = None
+    if type(value).__name__ == "_CategoricalBox":
+        value, contrast, declared = value.data, value.contrast, value.levels
+    if not isinstance(value, pd.Series):
+        value = pd.Series(value, index)
+    return Categories(value, contrast, declared)
+
+
+def is_categorical(value: Any) -> bool:
+    """patsy's rule: whatever is not a number, booleans included."""
+    if type(value).__name__ == "_CategoricalBox":
+        return True
+    dtype = value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
+    return dtype.kind not in "iuf"
+
+
+def check_row_by_row(factor: Factor, frame: pd.DataFrame) -> None:
+    """Refuse code whose value for one row depends on the others, such as `x - x.mean()`.
+
+    Labeled and unlabeled rows are evaluated apart, so such code would mean two different things.
+    """
+    if factor.is_column or re.fullmatch(r"C\(\w+\)|np\.log\(\w+\)", factor.code):
+        return
+    whole, half = _comparable(factor(frame), frame), len(frame) // 2
+    for rows in (slice(half), slice(half, None), slice(1, 4)):
+        try:
+            part = _comparable(factor(frame.iloc[rows]), frame.iloc[rows])
+            same = part.shape == whole[rows].shape and _agree(part, whole[rows])
+        except PPIError:
+            same = False
+        if not same:
+            raise PPIError(
+                f"The term {show(factor.code)} does not work row by row: its value changes with "
+                "the other rows, or it uses an array from outside the table. Use center(), "
+                "standardize() or fixed numbers, or compute it as a column of all rows."
+            )
+
+
+def _comparable(value: Any, frame: pd.DataFrame) -> Array:
+    array = np.asarray(value.data if type(value).__name__ == "_CategoricalBox" else value)
+    if array.shape[:1] != (len(frame),):
+        raise PPIError(f"A term of the formula gave shape {array.shape} for {len(frame)} rows.")
+    return array
+
+
+def _agree(left: Array, right: Array) -> bool:
+    if left.dtype.kind == right.dtype.kind == "f":
+        size = np.abs(right[np.isfinite(right)]).max(initial=0.0)
+        return np.allclose(left, right, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
+    return pd.Series(left.ravel(), dtype=object).equals(pd.Series(right.ravel(), dtype=object))

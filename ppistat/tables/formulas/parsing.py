@@ -1,0 +1,95 @@
+"""Parsing a formula with patsy, after checking that its expansion is of a sane size."""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate
+from typing import Any
+
+from patsy import ModelDesc, PatsyError
+from patsy.desc import Evaluator
+from patsy.infix_parser import ParseNode
+from patsy.parse_formula import parse_formula
+
+from ...errors import PPIError, show
+from .. import limits
+
+
+def parse(formula: Any) -> tuple[str, list[Any]]:
+    """The outcome's code, and the terms of the right side."""
+    if not isinstance(formula, str) or "~" not in formula:
+        raise PPIError(f"The formula must be text such as 'y ~ x1 + x2', not {show(formula)}.")
+    if len(formula) > limits.FORMULA_CHARACTERS:
+        raise PPIError(
+            f"The formula has {len(formula):,} characters; the limit is "
+            f"{limits.FORMULA_CHARACTERS:,}. Shorten the names, or use ppistat.PPI with arrays."
+        )
+    too_deep = PPIError(
+        f"The formula is nested too deeply; the limit is {limits.FORMULA_NESTING} levels of "
+        "brackets. Compute the inner parts as columns."
+    )
+    if max(accumulate((c in "([{") - (c in ")]}") for c in formula)) > limits.FORMULA_NESTING:
+        raise too_deep
+    try:
+        tree = parse_formula(formula)
+        if _count_terms(tree) > 2 * limits.MODEL_COLUMNS:
+            raise too_many_columns("The formula expands to too many terms")
+        description: ModelDesc = _Evaluator().eval(tree, require_evalexpr=False)
+    except PatsyError as error:
+        raise PPIError(f"Cannot read the formula: {error}") from None
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+
+    left, right = description.lhs_termlist, description.rhs_termlist
+    if len(left) != 1 or len(left[0].factors) != 1:
+        raise PPIError("The formula needs exactly one outcome left of '~'. For arithmetic use I().")
+    if not right:
+        raise PPIError("The formula has no terms right of '~'. For an intercept alone use 'y ~ 1'.")
+    if len(right) > limits.MODEL_COLUMNS:
+        raise too_many_columns(f"The formula expands to {len(right):,} terms")
+    return left[0].factors[0].code, right
+
+
+def too_many_columns(cause: str) -> PPIError:
+    return PPIError(
+        f"{cause}; the limit is {limits.MODEL_COLUMNS:,} model columns. Drop terms or merge levels."
+    )
+
+
+def _unchain(tree: Any) -> tuple[Any, list[Any]]:
+    """The first operand of a + b - c + ..., and the nodes that follow it, innermost first."""
+    chain = []
+    while tree.type in ("+", "-") and len(tree.args) == 2:
+        chain.append(tree)
+        tree = tree.args[0]
+    return tree, chain[::-1]
+
+
+def _count_terms(tree: Any) -> int:
+    """An upper bound on the work of expanding the tree, without expanding it."""
+    tree, chain = _unchain(tree)
+    counts = [_count_terms(part) for part in tree.args]
+    count = sum(counts) or 1
+    if tree.type in (":", "*") and len(counts) == 2:
+        count = counts[0] * counts[1] + (count if tree.type == "*" else 0)
+    elif tree.type == "**":
+        power = getattr(tree.args[1].token, "extra", "")
+        order = min(int(power) if str(power).isdigit() else 1, counts[0], 20)
+        count = sum(math.comb(counts[0], k) for k in range(1, order + 1))
+    return min(count + sum(_count_terms(node.args[1]) for node in chain), 10**9)
+
+
+class _Evaluator(Evaluator):
+    """patsy's evaluator, but a long sum is a loop: patsy recurses once for each term."""
+
+    def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
+        if tree.type == "evaluated":
+            return tree.token
+        first, chain = _unchain(tree)
+        result = super().eval(first, require_evalexpr)
+        for node in chain:
+            left = ParseNode("evaluated", result, [], node.origin)
+            result = super().eval(
+                ParseNode(node.type, node.token, [left, node.args[1]], node.origin)
+            )
+        return result

@@ -1,0 +1,117 @@
+"""Teaching patsy's stateful transforms from all N rows, by reductions where that is possible."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy.splines import BS
+from patsy.state import Center, Standardize
+
+from ...core.blocks import Array
+from ...core.selection import OrderStatistics
+from ...errors import PPIError, show
+from .. import limits
+from .factors import Factor
+from .parsing import too_many_columns
+
+Reduce = Callable[[Callable[[pd.DataFrame], Any]], Any]
+
+
+class _Recorder:
+    def memorize_chunk(self, *args: Any, **kwargs: Any) -> tuple[tuple, dict]:
+        return args, kwargs
+
+
+@dataclass
+class Standardized:
+    """`center` and `standardize`, from moments. patsy's own loop over the rows in Python."""
+
+    mean: Array
+    squares: Array | None
+    count: int
+
+    def transform(self, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> Any:
+        x = x - self.mean if center else x
+        if rescale and self.squares is not None:
+            x = x / np.sqrt(self.squares / (self.count - ddof))
+        return x
+
+
+def learn(factor: Factor, labeled: pd.DataFrame, reduce: Reduce, in_memory: bool) -> None:
+    """Teach each of the factor's transforms, inner ones first."""
+    for name, code in factor.memorize_calls:
+        transform = factor.transforms[name]
+        arguments = partial(_arguments, factor, name, code)
+        args, kwargs = arguments(labeled)
+        columns = kwargs.get("df", args[1] if len(args) > 1 else 0)
+        if isinstance(columns, int) and columns > limits.MODEL_COLUMNS:
+            raise too_many_columns(f"{show(factor.code)} asks for {columns:,} columns")
+        try:
+            if type(transform) in (Center, Standardize):
+                factor.transforms[name] = _moments(transform, arguments, labeled, reduce)
+                continue
+            if type(transform) is BS and not in_memory:
+                memorize_calls = [_spline_call(transform, arguments, labeled, reduce)]
+            else:
+                memorize_calls = reduce(partial(_listed, arguments))
+            for args, kwargs in memorize_calls:
+                transform.memorize_chunk(*args, **kwargs)
+            transform.memorize_finish()
+        except PPIError:
+            raise
+        except (ValueError, TypeError) as error:
+            raise PPIError(f"Cannot evaluate {show(factor.code)}: {error}") from error
+
+
+def _arguments(factor: Factor, name: str, code: str, frame: pd.DataFrame) -> tuple[tuple, dict]:
+    return factor.run(code, frame, factor.transforms | {name: _Recorder()})
+
+
+def _listed(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> list[Any]:
+    return [function(frame)]
+
+
+def _values(arguments: Callable, frame: pd.DataFrame) -> Array:
+    args, kwargs = arguments(frame)
+    return np.asarray(args[0] if args else kwargs["x"], float)
+
+
+def _moments(transform: Any, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce) -> Any:
+    guess = _values(arguments, labeled).mean(axis=0)
+
+    def sums(frame: pd.DataFrame) -> tuple[int, Array, Array]:
+        values = _values(arguments, frame) - guess
+        return len(values), values.sum(axis=0), np.square(values).sum(axis=0)
+
+    count, first, second = reduce(sums)
+    squares = second - first**2 / count if isinstance(transform, Standardize) else None
+    return Standardized(guess + first / count, squares, count)
+
+
+def _spline_call(
+    transform: Any, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
+) -> tuple[tuple, dict]:
+    """A few numbers from which `bs` learns the same knots as from all rows: their quantiles."""
+    args, kwargs = arguments(labeled)
+    call = inspect.signature(transform.memorize_chunk).bind(*args, **kwargs)
+    call.apply_defaults()
+    given = call.arguments
+    inner = 0
+    if given["knots"] is None and given["df"] is not None:
+        inner = max(given["df"] - given["degree"] - given["include_intercept"], 0)
+    ordered = OrderStatistics(
+        lambda function: reduce(
+            lambda frame: function(np.sort(_values(arguments, frame), axis=None))
+        ),
+        np.unique(np.nan_to_num(_values(arguments, labeled))),
+    )
+    position = np.linspace(0, ordered.size - 1, inner + 2)
+    ranks = np.append(np.floor(position), np.ceil(position)).astype(int) + 1
+    low, high = ordered.select(ranks).reshape(2, -1)
+    return (), given | {"x": low + (high - low) * (position % 1)}

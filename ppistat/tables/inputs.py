@@ -1,0 +1,240 @@
+"""The three ways to hand in rows, brought to one form: labeled rows, and a source of others."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.blocks import Array, add
+from ..errors import Notes, PPIError, listing, show
+from .columns import in_order, is_missing, require, unique, where
+from .sources.base import Columns, FrameSource, Reducer, Source, stack
+from .sources.opening import as_source
+
+
+@dataclass(frozen=True)
+class InputTables:
+    """The tables as the user gave them. `rest` is `unlabeled`, `population` or `data`."""
+
+    labeled: Source | None
+    rest: Source | None
+
+    @classmethod
+    def open(cls, labeled: Any, unlabeled: Any, population: Any, data: Any) -> InputTables:
+        tables = {"unlabeled": unlabeled, "population": population, "data": data}
+        given = [role for role, table in tables.items() if table is not None]
+        if len(given) > 1 or (labeled is None) != (given == ["data"]):
+            names = ["labeled"] * (labeled is not None) + given
+            raise PPIError(
+                "Hand in rows as labeled= with unlabeled=, as labeled= with population=, or as "
+                f"data= alone. Got {listing(names) or 'none of them'}."
+            )
+        return cls(
+            None if labeled is None else as_source(labeled, "labeled"),
+            as_source(tables[given[0]], given[0]) if given else None,
+        )
+
+    @property
+    def first(self) -> Source:
+        """The table that holds the labels."""
+        source = self.labeled or self.rest
+        assert source is not None
+        return source
+
+    @property
+    def shared(self) -> list[Any]:
+        """The columns that all rows have, once each."""
+        own, others = (Counter(table.columns) for table in (self.first, self.rest or self.first))
+        return [name for name in own if own[name] == others[name] == 1]
+
+    def attach(
+        self, values: Any, what: str, targets: Sequence[Any]
+    ) -> tuple[InputTables, list[str]]:
+        """Add arrays as hidden columns: a pair for labeled and other rows, or one for `data`."""
+        frames = [source.collect(None) for source in (self.labeled, self.rest) if source]
+        parts = list(values) if isinstance(values, tuple) else [values]
+        sizes = [len(frame) for frame in frames]
+        if self.labeled is None and len(parts) == 2:
+            known = ~any_missing(frames[0], targets)
+            sizes = [int(known.sum()), int((~known).sum())]
+        indexes = (
+            [frame.index for frame in frames] if len(parts) == len(frames) else [None] * len(parts)
+        )
+        arrays = [
+            np.asarray(in_order(part, index)) for part, index in zip(parts, indexes, strict=True)
+        ]
+        if [array.shape[:1] for array in arrays] != [(size,) for size in sizes]:
+            raise PPIError(
+                f"{what} has shapes {[array.shape for array in arrays]}, but the rows number "
+                f"{sizes}. Give a column's name, or a pair of arrays: (labeled rows, other rows)."
+            )
+        if len({array.shape[1:] for array in arrays}) > 1:
+            raise PPIError(f"The two arrays of {what} have different numbers of columns.")
+        if len(arrays) > len(frames):
+            order = np.argsort(np.argsort(~known, kind="stable"))
+            arrays = [np.concatenate(arrays)[order]]
+        width = int(np.prod(arrays[0].shape[1:]))
+        names = [f"<{what} {len(frames[0].columns) + at}>" for at in range(width)]
+        sources = []
+        for frame, array, source in zip(
+            frames, arrays, filter(None, vars(self).values()), strict=True
+        ):
+            frame = frame.copy(deep=False)
+            for name, column in zip(names, array.reshape(len(frame), width).T, strict=True):
+                frame[name] = column
+            sources.append(FrameSource(frame, source.role))
+        remaining = iter(sources)
+        return InputTables(
+            *(source and next(remaining) for source in (self.labeled, self.rest))
+        ), names
+
+
+def any_missing(frame: pd.DataFrame, columns: Sequence[Any]) -> Array:
+    missing = np.zeros(len(frame), bool)
+    for name in columns:
+        missing |= is_missing(frame[name])
+    return missing
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """Keeps the complete rows of a chunk, and of `data=` only the unlabeled ones."""
+
+    required: tuple[Any, ...]
+    refuse: bool
+    role: str
+    unlabeled_where: tuple[Any, ...] = ()
+
+    def complete(self, frame: pd.DataFrame, among: Array | None = None) -> tuple[Array, Counter]:
+        """Which rows to keep, and how many were lost: in all (key None) and to each column."""
+        keep = np.ones(len(frame), bool) if among is None else among.copy()
+        before, lost = int(keep.sum()), Counter[Any]()
+        for name in self.required:
+            missing = is_missing(frame[name])
+            if missing.any() and (missing := missing if among is None else missing & among).any():
+                if self.refuse:
+                    raise PPIError(
+                        f"Column {show(name)} of `{self.role}` is missing in "
+                        f"{where(frame.index, missing)}. Fill it in, or use missing='drop'."
+                    )
+                lost[name] = int(missing.sum())
+                keep &= ~missing
+        if lost:
+            lost[None] = before - int(keep.sum())
+        return keep, lost
+
+    def __call__(self, frame: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Counter]:
+        among = any_missing(frame, self.unlabeled_where) if self.unlabeled_where else None
+        keep, lost = self.complete(frame, among)
+        if not keep.all():
+            frame = (frame if columns is None else frame[list(columns)])[keep]
+        return frame, lost
+
+
+@dataclass(frozen=True)
+class SplitRows:
+    """The labeled rows in memory, and all others behind `reduce`."""
+
+    #: Every row that was drawn for labeling, and which of them are used. A design needs both.
+    sample: pd.DataFrame
+    kept: Array
+    labeled: pd.DataFrame
+    lost: Counter
+    source: Source | None
+    keep: RowFilter
+    #: Rows of `labeled=` without an outcome, unless `population=` has them already.
+    spare: pd.DataFrame | None
+
+    @property
+    def includes_labeled(self) -> bool:
+        return self.source is not None and self.source.role == "population"
+
+    @property
+    def in_memory(self) -> bool:
+        return self.source is None or isinstance(self.source, FrameSource)
+
+    def scan(self, function: Reducer, columns: Columns) -> tuple[Any, int, Counter]:
+        """Reduce the source's rows and the spare ones. Also counts rows kept and lost."""
+        result: Any = (None, 0, Counter())
+        if self.source is not None:
+            needed = None
+            if columns is not None:
+                needed = unique(columns, self.keep.required, self.keep.unlabeled_where)
+                require(needed, self.source.columns, self.source.role)
+            step = partial(_filtered, self.keep, function, needed)
+            result = add(result, self.source.reduce(step, needed))
+        if self.spare is not None:
+            result = add(result, (function(self.spare), len(self.spare), None))
+        return result
+
+    def reduce(self, function: Reducer, columns: Columns) -> Any:
+        """Reduce all N rows."""
+        result = self.scan(function, columns)[0]
+        return result if self.includes_labeled else add(result, function(self.labeled))
+
+
+def _filtered(keep: RowFilter, function: Reducer, columns: Columns, frame: pd.DataFrame) -> Any:
+    frame, lost = keep(frame, columns)
+    return function(frame) if len(frame) else None, len(frame), lost
+
+
+def _labeled_rows(targets: Sequence[Any], columns: Columns, frame: pd.DataFrame) -> list[Any]:
+    return [(frame if columns is None else frame[list(columns)])[~any_missing(frame, targets)]]
+
+
+def split_rows(
+    inputs: InputTables,
+    targets: Sequence[Any],
+    required: Sequence[Any],
+    columns: Columns,
+    missing: str,
+    notes: Notes,
+) -> SplitRows:
+    """Find the labeled rows: those in which all of `targets` are known."""
+    first, rest = inputs.first, inputs.rest
+    require(unique(targets, required, columns or ()), first.columns, first.role)
+    keep = RowFilter(tuple(required), missing == "raise", first.role)
+    if inputs.labeled is None:
+        sample = stack(first.reduce(partial(_labeled_rows, targets, columns), columns))
+    else:
+        sample = first.collect(columns)
+    kept, lost = keep.complete(sample)
+    unknown = any_missing(sample, targets)
+
+    spare = None
+    if unknown.any():
+        names = listing(name for name in targets if is_missing(sample[name]).any())
+        if missing == "raise":
+            raise PPIError(
+                f"{names} is missing in {where(sample.index, unknown)} of `labeled`. Label those "
+                "rows, or use missing='drop' to count them as unlabeled."
+            )
+        notes.warn(
+            f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of `labeled`. "
+            "They count as unlabeled, which is valid only if they are missing at random."
+        )
+        if (kept & unknown).any() and (rest is None or rest.role != "population"):
+            spare = sample[kept & unknown]
+        kept &= ~unknown
+    if rest is not None:
+        where_unlabeled = tuple(targets) if inputs.labeled is None else ()
+        keep = replace(keep, role=rest.role, unlabeled_where=where_unlabeled)
+    return SplitRows(sample, kept, sample if kept.all() else sample[kept], lost, rest, keep, spare)
+
+
+def report_lost(tables: SplitRows, lost: Counter, notes: Notes) -> None:
+    """One warning for all the rows that were dropped."""
+    if not tables.includes_labeled or not lost:
+        lost = lost + tables.lost
+    if lost:
+        columns = ", ".join(f"{show(name)}: {n:,}" for name, n in lost.items() if name is not None)
+        notes.warn(
+            f"Dropped {lost[None]:,} rows ({tables.lost[None]:,} of them labeled) with a missing "
+            f"covariate ({columns}). Use missing='raise' to refuse such rows."
+        )

@@ -1,0 +1,181 @@
+"""Labels and predictions as numbers on one scale: the scale of the formula's left side."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core.blocks import Array, total
+from ..errors import PPIError, listing, show
+from . import limits
+from .columns import (
+    codes_of,
+    is_missing,
+    is_numeric,
+    levels_of,
+    numbers,
+    plain,
+    refuse_numbers_as_text,
+    where,
+)
+from .formulas.factors import Factor, as_categories, is_categorical
+
+#: What an estimand makes of an outcome with more than two classes.
+Classes = Literal["refuse", "shares", "multinomial"]
+
+_EVERY_ROW = "Every row needs a finite prediction: fill it in, or drop the row from the table."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    factor: Factor
+    #: The column that is known only on labeled rows, and that predictions stand in for.
+    variable: Any
+    #: The classes of a categorical outcome, and how many leading ones get no column.
+    levels: list[Any] | None = None
+    skip: int = 0
+
+    @classmethod
+    def learn(cls, factor: Factor, variable: Any, frame: pd.DataFrame, classes: Classes) -> Outcome:
+        value = factor(frame)
+        if not is_categorical(value) and classes != "multinomial":
+            return cls(factor, variable)
+        categories, what = as_categories(value, frame.index), f"The outcome {show(factor.code)}"
+        column = categories.values
+        levels = seen = levels_of(column)
+        if blanks := [level for level in seen if isinstance(level, str) and not level.strip()]:
+            raise PPIError(
+                f"{what} is blank in {where(frame.index, column.isin(blanks).to_numpy())}. If such "
+                "rows are unlabeled, make the blanks missing (None); if not, name their class."
+            )
+        if categories.declared is not None:
+            levels = list(categories.declared)
+        elif isinstance(column.dtype, pd.CategoricalDtype):
+            levels = column.cat.categories.tolist()
+        elif column.dtype.kind == "b":
+            levels = [False, True]
+        if classes != "shares" and len(seen) >= 2:
+            levels = [level for level in levels if level in seen]
+
+        if classes == "refuse" and len(levels) > 2 and not is_numeric(pd.Index(levels)):
+            refuse_numbers_as_text(column, levels, what, "")
+        elif not is_numeric(column):
+            refuse_numbers_as_text(column, levels, what, "For classes, make it a Categorical.")
+        if len(levels) < 2:
+            raise PPIError(
+                f"{what} has the one class {listing(levels)} in all labeled rows. Make it a "
+                "pandas Categorical that lists every class, or code it as 0 and 1."
+            )
+        if classes == "refuse" and len(levels) > 2:
+            raise PPIError(
+                f"{what} has {len(levels):,} classes ({listing(levels)}), but must be numbers or "
+                "two classes here. Convert it, or use family='multinomial' or ppi_mean."
+            )
+        if len(levels) > limits.CLASSES or 20 < len(levels) == len(frame):
+            raise PPIError(
+                f"{what} has {len(levels):,} classes in {len(frame):,} labeled rows; the limit is "
+                f"{limits.CLASSES:,}, and classes must repeat. Merge them, or is it a number?"
+            )
+        return cls(factor, variable, levels, int(len(levels) == 2 or classes == "multinomial"))
+
+    @property
+    def modelled(self) -> list[Any]:
+        """The classes that have a column."""
+        return [] if self.levels is None else self.levels[self.skip :]
+
+    @property
+    def title(self) -> str:
+        if len(self.modelled) == 1:
+            return f"{self.factor.code} = {self.modelled[0]}"
+        return self.factor.code
+
+    @property
+    def transformed(self) -> bool:
+        return not (
+            self.factor.is_column or re.match(r"C\((\w+|Q\([^()]*\))[,)]", self.factor.code)
+        )
+
+    def labels(self, frame: pd.DataFrame) -> Array:
+        """Shape (n, c)."""
+        return self._encode(self.factor(frame), frame, f"The outcome {show(self.factor.code)}", "")
+
+    def predictions(self, raw: Any, frame: pd.DataFrame, name: str, modelled: bool) -> Array:
+        """Shape (n, c), from values, or from probabilities with one column for each class.
+
+        `modelled` says that they predict the left side itself, not the variable inside it.
+        """
+        what = f"The prediction from {name}"
+        if raw.ndim == 2:
+            return self._from_probabilities(raw, frame, what, modelled)
+        if is_missing(raw).any():
+            raise PPIError(
+                f"{what} is missing in {where(frame.index, is_missing(raw))}. {_EVERY_ROW}"
+            )
+        raw = plain(raw)
+        if self.transformed and not modelled:
+            inside = f"{what}, put into {show(self.factor.code)},"
+            remedy = "Keep the predictions where the outcome's transform is defined."
+            return self._encode(self._transform(raw, frame), frame, inside, remedy)
+        return self._encode(raw, frame, what, _EVERY_ROW)
+
+    def _transform(self, values: pd.Series, frame: pd.DataFrame) -> Any:
+        return self.factor(
+            {c: values if c == self.variable else frame[c] for c in self.factor.columns}
+        )
+
+    def _encode(self, value: Any, frame: pd.DataFrame, what: str, remedy: str) -> Array:
+        remedy = remedy or "Correct or drop such rows."
+        if self.levels is None:
+            values = numbers(value, what, frame.index, remedy).reshape(len(frame), -1)
+            if values.shape[1] != 1:
+                raise PPIError(f"{what} has {values.shape[1]} columns, but must have one.")
+            return values
+        column = as_categories(value, frame.index).values
+        if column.dtype.kind in "biuf" and len(self.levels) == 2:
+            zero_one = set(self.levels) == {0, 1}
+            if zero_one or not is_numeric(pd.Index(self.levels)):
+                chance = numbers(column, what, frame.index, remedy)[:, None]
+                return 1 - chance if zero_one and self.levels[0] == 1 else chance
+        codes = codes_of(column, self.levels)
+        if (unknown := codes < 0).any():
+            raise PPIError(
+                f"{what} is {show(column[unknown].iloc[0])} in {where(frame.index, unknown)}, "
+                f"which is none of the outcome's classes ({listing(self.levels)}). Correct it; or, "
+                "if it is a class, make the outcome a pandas Categorical that lists it."
+            )
+        return np.equal.outer(codes, np.arange(self.skip, len(self.levels))).astype(float)
+
+    def _from_probabilities(
+        self, raw: pd.DataFrame, frame: pd.DataFrame, what: str, modelled: bool
+    ) -> Array:
+        chances, classes = numbers(raw, what, frame.index, _EVERY_ROW), self._classes(raw, what)
+        if (off := np.abs(chances.sum(axis=1) - 1) > 0.05).any():
+            raise PPIError(
+                f"{what} has {len(classes)} columns, so they must be class probabilities, but they "
+                f"do not sum to 1 in {where(frame.index, off)}. Give several predictors as a list."
+            )
+        # The expectation of the left side: each class in turn stands in for the outcome.
+        rows = frame if len(self.factor.columns) > 1 and self.transformed else frame.iloc[:1]
+        encoded = [
+            self.predictions(pd.Series([c] * len(rows), rows.index), rows, "a classifier", modelled)
+            for c in classes
+        ]
+        return total(chances[:, [at]] * values for at, values in enumerate(encoded))
+
+    def _classes(self, raw: pd.DataFrame, what: str) -> Sequence[Any]:
+        """The class of each column: its name, or by position when the columns are 0, 1, ..."""
+        names = raw.columns.tolist()
+        if not isinstance(raw.columns, pd.RangeIndex):
+            return names
+        levels = [0, 1] if self.levels is None else self.levels
+        if len(names) != len(levels):
+            raise PPIError(
+                f"{what} has {len(names)} columns. Give one value for each row, or one probability "
+                "for each class, as a DataFrame whose columns are the classes."
+            )
+        return levels

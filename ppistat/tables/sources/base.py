@@ -1,0 +1,43 @@
+"""What a source must do, and the source of a frame in memory."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+Reducer = Callable[[pd.DataFrame], Any]
+Columns = Sequence[Any] | None  # None is all of them
+
+
+class Source(ABC):
+    #: The argument that it was handed in as, for messages.
+    role: str
+    columns: list[Any]
+    #: Chunks are reduced in this process, so they can be kept if they are few.
+    local = True
+
+    @abstractmethod
+    def reduce(self, function: Reducer, columns: Columns) -> Any:
+        """Add up `function` over the chunks, in order. A chunk has at least `columns`."""
+
+    def collect(self, columns: Columns) -> pd.DataFrame:
+        return stack(self.reduce(lambda frame: [frame], columns))
+
+
+class FrameSource(Source):
+    """A pandas DataFrame, which is a single chunk."""
+
+    def __init__(self, frame: pd.DataFrame, role: str) -> None:
+        self.frame, self.role, self.columns = frame, role, frame.columns.tolist()
+
+    def reduce(self, function: Reducer, columns: Columns) -> Any:
+        return function(self.frame)
+
+
+def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """One frame from chunks. Empty ones are left out, since their types are only guesses."""
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    return frames[0] if len(frames) == 1 else pd.concat(frames)
