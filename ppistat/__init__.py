@@ -18,7 +18,7 @@ from .errors import PPIError, PPIWarning
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
 from .prepare.design import Design
-from .results.results import load
+from .results.results import _unpickle, load  # noqa: F401
 from .tables.files import read_table
 
 if _typing.TYPE_CHECKING:
@@ -48,7 +48,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _typing.Any:
+def __getattr__(name: str) -> object:
     if name == "KernelRidge":  # importing scikit-learn takes longer than all the rest
         from .predictors.kernel import KernelRidge
 

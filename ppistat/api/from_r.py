@@ -16,7 +16,7 @@ from ..tables.estimand import Estimand
 from ..tables.formulas.factors import Factor
 from ..tables.inputs import InputTables
 from . import functions
-from .model import Model, TableModel
+from .model import Model
 
 
 class _Column(NamedTuple):
@@ -56,4 +56,4 @@ def _model(request: dict[str, Any]) -> Model:
         offset=arguments.get("offset"),
     )
     inputs = InputTables.open(*map(tables.get, ("labeled", "unlabeled", "population", "data")))
-    return TableModel(estimand, inputs, predictor, design, arguments["missing"])
+    return functions.table_model(estimand, inputs, predictor, design, arguments["missing"])

@@ -7,25 +7,34 @@ import sys
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ..equation.options import Missing
-from ..errors import PPIError, caller, check_fraction, known_keywords, show
+from ..errors import Notes, PPIError, caller, check_fraction, check_option, known_keywords, show
 from ..families.descriptive import Mean, Quantile, Total
-from ..families.glm import GLMFamily
 from ..families.links import link_name
 from ..families.resolve import as_family
+from ..predictors.resolve import resolve_predictors
 from ..prepare.design import Design
+from ..prepare.tables import Specification, read_tables
+from ..tables.columns import Column
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
-from .model import Model, TableModel
+from ..tables.sources import Table
+from .model import Model
+from .types import DesignLike, FamilyLike, Predictor, Values
 
 
 def _open(
-    labeled: Any, unlabeled: Any, population: Any, data: Any, predictor: Any, design: Any
-) -> tuple[InputTables, Any, Any]:
+    labeled: object,
+    unlabeled: object,
+    population: object,
+    data: object,
+    predictor: object,
+    design: object,
+) -> tuple[InputTables, object, object]:
     """Open the tables, and convert any argument that is an R object."""
     if "rpy2" not in sys.modules:
         return InputTables.open(labeled, unlabeled, population, data), predictor, design
@@ -37,19 +46,40 @@ def _open(
     return inputs, objects.as_predictor(predictor, inputs.first.columns), design
 
 
+def _as_column(
+    inputs: InputTables, values: Values | None, role: str, targets: Sequence[Column]
+) -> tuple[InputTables, str | None]:
+    if values is None or isinstance(values, str):
+        return inputs, values
+    inputs, (name, *more) = inputs.attach(values, role, targets)
+    if more:
+        raise PPIError(f"{role} must have one value for each row.")
+    return inputs, name
+
+
+def table_model(
+    estimand: Estimand, inputs: InputTables, predictor: object, design: object, missing: Missing
+) -> Model:
+    check_option("missing", missing, get_args(Missing))
+    if design is not None and not isinstance(design, Design):
+        raise PPIError(f"design= must be a ppistat.Design, not {show(design)}.")
+    predictors, inputs = resolve_predictors(predictor, estimand, inputs)
+    return Model(read_tables(Specification(estimand, inputs, predictors, design, missing), Notes()))
+
+
 @known_keywords
 def ppi_glm(
     formula: str,
-    labeled: Any = None,
-    unlabeled: Any = None,
-    predictor: Any = None,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
     *,
-    family: Any = "gaussian",
-    data: Any = None,
-    population: Any = None,
-    design: Design | Any = None,
-    offset: Any = None,
-    exposure: Any = None,
+    family: FamilyLike = "gaussian",
+    data: Table | None = None,
+    population: Table | None = None,
+    design: DesignLike | None = None,
+    offset: Values | None = None,
+    exposure: Values | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """A generalized linear model of a few labels and many predictions. Call `.fit()` on it.
@@ -87,20 +117,15 @@ def ppi_glm(
     frame = caller()[0]
     scope = ChainMap(dict(frame.f_locals), frame.f_globals)
     estimand = Estimand.regression(formula, family, inputs.first, scope)
-    if exposure is not None and link_name(getattr(family, "link", None)) != "log":
+    if exposure is not None and link_name(family.link) != "log":
         raise PPIError(f"exposure= needs the log link, not {family.title}. Use offset=.")
-    if offset is not None and not isinstance(family, GLMFamily):
+    if offset is not None and not family.takes_offset:
         raise PPIError(f"offset= does not go with the {family.title} family.")
-    for role, values in (("offset", offset), ("exposure", exposure)):
-        if values is not None and not isinstance(values, str):
-            targets = (
-                list(predictor) if isinstance(predictor, dict) else estimand.outcome.columns[:1]
-            )
-            inputs, (values, *more) = inputs.attach(values, role, targets)
-            if more:
-                raise PPIError(f"{role} must have one value for each row.")
-        estimand = replace(estimand, **{role: values})
-    return TableModel(estimand, inputs, predictor, design, missing)
+    targets = list(predictor) if isinstance(predictor, dict) else estimand.outcome.columns[:1]
+    inputs, offset = _as_column(inputs, offset, "offset", targets)
+    inputs, exposure = _as_column(inputs, exposure, "exposure", targets)
+    estimand = replace(estimand, offset=offset, exposure=exposure)
+    return table_model(estimand, inputs, predictor, design, missing)
 
 
 def _with_family(name: str, family: str, description: str) -> Callable[..., Model]:
@@ -125,14 +150,14 @@ ppi_poisson = _with_family("ppi_poisson", "poisson", "Poisson regression")
 @known_keywords
 def ppi_mean(
     outcome: str,
-    labeled: Any = None,
-    unlabeled: Any = None,
-    predictor: Any = None,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
     *,
     by: str | Sequence[str] | None = None,
-    data: Any = None,
-    population: Any = None,
-    design: Design | Any = None,
+    data: Table | None = None,
+    population: Table | None = None,
+    design: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
@@ -141,20 +166,20 @@ def ppi_mean(
     """
     inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     estimand = Estimand.descriptive("Mean", Mean(), outcome, inputs.first, by)
-    return TableModel(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, design, missing)
 
 
 @known_keywords
 def ppi_total(
     outcome: str,
-    labeled: Any = None,
-    unlabeled: Any = None,
-    predictor: Any = None,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
     *,
     by: str | Sequence[str] | None = None,
-    data: Any = None,
-    population: Any = None,
-    design: Design | Any = None,
+    data: Table | None = None,
+    population: Table | None = None,
+    design: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over the N rows, or in each domain of `by`: the difference estimator.
@@ -163,21 +188,21 @@ def ppi_total(
     """
     inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     estimand = Estimand.descriptive("Total", Total(), outcome, inputs.first, by)
-    return TableModel(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, design, missing)
 
 
 @known_keywords
 def ppi_ratio(
     outcome: str,
-    labeled: Any = None,
-    unlabeled: Any = None,
-    predictor: Any = None,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
     *,
     denominator: str | None = None,
     by: str | Sequence[str] | None = None,
-    data: Any = None,
-    population: Any = None,
-    design: Design | Any = None,
+    data: Table | None = None,
+    population: Table | None = None,
+    design: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over that of `denominator`, which all rows have or a dict predicts.
@@ -190,20 +215,20 @@ def ppi_ratio(
     estimand = Estimand.descriptive(
         "Ratio", Mean(), outcome, inputs.first, by, denominator=denominator
     )
-    return TableModel(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, design, missing)
 
 
 @known_keywords
 def ppi_quantile(
     outcome: str,
-    labeled: Any = None,
-    unlabeled: Any = None,
-    predictor: Any = None,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
     *,
     q: float | Sequence[float] = 0.5,
-    data: Any = None,
-    population: Any = None,
-    design: Design | Any = None,
+    data: Table | None = None,
+    population: Table | None = None,
+    design: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
@@ -218,4 +243,4 @@ def ppi_quantile(
     inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
     family = Quantile(tuple(map(float, levels)))
     estimand = Estimand.descriptive("Quantile", family, outcome, inputs.first)
-    return TableModel(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, design, missing)

@@ -1,50 +1,46 @@
-"""Models: what the constructors return, and what `fit` is called on."""
+"""`Model`: what the model functions return, and what `fit` is called on."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, get_args
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
-from ..equation.options import TUNED, CovType, Method, Missing, Options, Target, Traits, resolve
-from ..errors import Notes, PPIError, Refused, check_option, known_keywords, show
-from ..families.custom import Custom
-from ..families.descriptive import Mean, Quantile, Total
-from ..families.glm import GLMFamily
-from ..families.multinomial import Multinomial
-from ..methods.fit import fit_with_baseline
-from ..predictors.crossfit import CrossFit
-from ..predictors.resolve import resolve_predictors
-from ..predictors.singlefit import SingleFit
-from ..prepare.design import Design
-from ..prepare.problem import ModelData
-from ..prepare.tables import Assembly
+from ..covariance import CovType
+from ..equation.options import Feature, Options, Target
+from ..errors import Refused, known_keywords
+from ..methods import METHODS, MethodName
+from ..predictors.binding import LearnerUse
+from ..prepare.problem import ModelData, Rows, prepare
 from ..results.prediction import RegressionFunction
 from ..results.report import make_record
 from ..results.results import PPIResults
-from ..tables.estimand import Estimand
-from ..tables.inputs import InputTables
+from .options import resolve
 
 
-class Model(ABC):
-    """Rows, predictions and an estimand. It can be fitted any number of times."""
+class Model:
+    """Rows, predictions and an estimand. It can be fitted any number of times.
 
-    _traits: Traits
-    #: The outcome's name and the parameters' names, as in statsmodels.
-    endog_names: str
-    exog_names: list[str]
+    The rows are checked when it is made; a learner is trained at `fit`.
+    """
 
-    @abstractmethod
-    def _prepare(self, options: Options) -> ModelData: ...
+    def __init__(self, rows: Rows) -> None:
+        #: The outcome's name and the parameters' names, as in statsmodels.
+        self.endog_names, self.exog_names = rows.outcome.title, list(rows.parameters.names)
+        self._rows = rows
+        self._has_learner = bool(rows.features & (Feature.CROSS_FIT | Feature.SINGLE_FIT))
+        self._prepared: dict[LearnerUse, ModelData] = {}
+        self._grouped: dict[Hashable, Model] = {}
+        if not self._has_learner:
+            self._data(LearnerUse.UNUSED)
 
     @known_keywords
     def fit(
         self,
-        method: Method = "ppi",
+        method: MethodName = "ppi",
         *,
         lam: float | None = None,
         cov_type: CovType | None = None,
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_kwds: Mapping[str, object] | None = None,
         pool: bool = True,
         target: Target | None = None,
     ) -> PPIResults:
@@ -62,86 +58,47 @@ class Model(ABC):
             target: "finite" is inference on these N rows, and the default with a design and for
                 totals. "superpopulation" is inference on the process that made them.
         """
-        options = resolve(self._traits, method, lam, cov_type, cov_kwds, pool, target)
-        prepared = self._prepare(options)
-        problem = prepared.problem
-        if method == "ppi" and prepared.non_probabilities:
+        options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
+        data = self._with_groups(options.groups)._data(self._learner_use(options))
+        problem, rows, chosen = data.problem, data.rows, METHODS[method]
+        if chosen.uses_predictions and not chosen.tuned and data.non_probabilities:
             raise Refused(
-                f"{prepared.non_probabilities:,} predictions from {prepared.predictor} are far outside 0 "
+                f"{data.non_probabilities:,} predictions from {rows.predictor} are far outside 0 "
                 "to 1, so they are no probabilities. Convert them, or use method='auto'."
             )
-        if not pool and method != "classical":
-            if problem.nobs - len(problem.labeled) < 2:
-                raise PPIError(
-                    "pool=False averages over the unlabeled rows, and needs at least two."
-                )
+        if chosen.uses_predictions and not pool:
             problem = problem.unpooled()
-        record = make_record(prepared, options, *fit_with_baseline(problem, options))
-        surface = None
-        if isinstance(problem.family, GLMFamily | Multinomial):
-            width = problem.labeled.exog.shape[1]
-            surface = RegressionFunction(problem.family, prepared.reader, prepared.levels, width)
-        return PPIResults(record, self, prepared, surface, options)
+        record = make_record(data, options, *chosen.fit(problem, options))
+        function = None
+        if problem.family.has_fitted_values:
+            reader = rows.reader and replace(rows.reader, groups=None)
+            width = len(rows.parameters.columns)
+            function = RegressionFunction(problem.family, reader, rows.outcome.levels, width)
+        return PPIResults(record, self, data, function, options)
 
-
-class TableModel(Model):
-    """A model of tables. The rows are checked when it is made; a learner is trained at `fit`."""
-
-    def __init__(
-        self, estimand: Estimand, inputs: InputTables, predictor: Any, design: Any, missing: Missing
-    ) -> None:
-        check_option("missing", missing, get_args(Missing))
-        if design is not None and not isinstance(design, Design):
-            raise PPIError(f"design= must be a ppistat.Design, not {show(design)}.")
-        predictors, inputs = resolve_predictors(predictor, estimand, inputs)
-        singlefit, family = isinstance(predictors.learner, SingleFit), estimand.family
-        plain_mean = type(family) is Mean and not estimand.extras and design is None
-        notes = Notes()
-
-        def assemble(groups: Any) -> Assembly:
-            return Assembly(estimand, inputs, predictors, design, missing, groups, notes)
-
-        self._assemble = assemble
-        self._assemblies: dict[Any, Assembly] = {None: assemble(None)}
-        assembly = self._assemblies[None]
-        if singlefit and not (plain_mean and assembly.labeled.endog.shape[1] == 1):
-            raise PPIError(
-                "SingleFit corrects the variance of one mean from a simple random sample: ppi_mean "
-                "without by=, design= or classes. For anything else, use CrossFit."
-            )
-        assembly.check_learner()
-        self._traits = Traits(
-            designed=design is not None,
-            total=isinstance(family, Total),
-            quantile=isinstance(family, Quantile),
-            custom=isinstance(family, Custom),
-            crossfit=isinstance(predictors.learner, CrossFit),
-            singlefit=singlefit,
-            predicted_exog=bool(predictors.covariates),
-            predictors=len(assembly.predictors.names),
-            other_rows=inputs.rest is not None,
-        )
-        self.endog_names, self.exog_names = assembly.outcome.title, list(assembly.names()[0])
-        self._prepared: dict[tuple[Any, bool, bool, bool], ModelData] = {}
-        if predictors.learner is None:
-            self._prepared[None, False, False, False] = assembly.prepare()
-
-    def _prepare(self, options: Options) -> ModelData:
-        groups = options.groups
-        if groups is not None and not isinstance(groups, str | int):
-            raise PPIError(
-                "cov_kwds['groups'] must name a column that labeled and other rows have."
-            )
-        learned = (
-            self._traits.crossfit or self._traits.singlefit
-        ) and options.method != "classical"
-        tuned = learned and options.method in TUNED
+    def _learner_use(self, options: Options) -> LearnerUse:
+        method = METHODS[options.method]
+        if not (self._has_learner and method.uses_predictions):
+            return LearnerUse.UNUSED
+        if method.tuned:
+            return LearnerUse.CLIPPED
         # Algorithm 3 predicts a label in the pool by folds that have seen it. That error is
         # small beside the paper's variance, but not beside one that vanishes as n reaches N.
-        finite = self._traits.designed or options.target == "finite"
-        key = (groups, learned, tuned, tuned or (learned and finite))
-        if key not in self._prepared:
-            if groups not in self._assemblies:
-                self._assemblies[groups] = self._assemble(groups)
-            self._prepared[key] = self._assemblies[groups].prepare(*key[1:])
-        return self._prepared[key]
+        if Feature.DESIGN in self._rows.features or options.target == "finite":
+            return LearnerUse.HELD_OUT
+        return LearnerUse.AVERAGED
+
+    def _data(self, use: LearnerUse) -> ModelData:
+        if use not in self._prepared:
+            self._prepared[use] = prepare(self._rows, use)
+        return self._prepared[use]
+
+    def _with_groups(self, groups: object) -> Model:
+        """The model of these rows in these clusters. One that a column names is kept."""
+        if groups is None:
+            return self
+        if not isinstance(groups, str | int):
+            return Model(self._rows.grouped(groups))
+        if groups not in self._grouped:
+            self._grouped[groups] = Model(self._rows.grouped(groups))
+        return self._grouped[groups]

@@ -7,8 +7,10 @@ import re
 from typing import Any, NoReturn, get_args
 
 from .. import __version__
-from ..equation.options import CovType, Method, Missing, Target
+from ..covariance import COVARIANCES
+from ..equation.options import Missing, Target
 from ..families.resolve import FAMILIES
+from ..methods import METHODS
 from ..prepare.design import LonelyPSU
 
 TABLES = ("labeled", "unlabeled", "population", "data")
@@ -22,6 +24,7 @@ _OTHERS = (
     "target",
     "missing",
     "family",
+    "link",
     "lam",
     "by",
     "offset",
@@ -138,9 +141,9 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("--missing", choices=get_args(Missing), default="drop")
 
     add = command.add_argument_group("method").add_argument
-    add("--method", choices=get_args(Method), default="ppi", help="default: ppi, the paper's")
+    add("--method", choices=METHODS, default="ppi", help="default: ppi, the paper's")
     add("--lam", type=float, help="a fixed weight for ppi++")
-    add("--cov-type", choices=get_args(CovType))
+    add("--cov-type", choices=COVARIANCES)
     add("--groups", metavar="COLUMN", help="rows are correlated in these groups")
     add("--no-pool", action="store_true", help="average predictions over the unlabeled rows alone")
     add("--target", choices=get_args(Target))

@@ -6,24 +6,25 @@ import io
 import json
 import math
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..api import functions
 from ..api.model import Model
 from ..errors import PPIError, import_extra
-from ..families.glm import GLMFamily
-from ..families.resolve import as_family
+from ..families.resolve import as_family, with_link
 from ..prepare.design import Design
 from ..results.summary import inert
 from ..tables.files import read_table
 from ..tables.files.locate import as_path, is_parquet, write_whole
 from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES
 from .demo import demo
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _given(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -88,13 +89,14 @@ def _model(options: Namespace) -> Model:
             f"--{min(unsuited)} does not go with {'a formula' if regression else 'a mean'}."
         )
     if not regression:
-        models: dict[str, Any] = {"total": functions.ppi_total, "quantile": functions.ppi_quantile}
+        models: dict[str, Callable[..., Model]] = {
+            "total": functions.ppi_total,
+            "quantile": functions.ppi_quantile,
+        }
         return models.get(options.command, functions.ppi_mean)(options.what, **arguments)
     family = as_family(arguments.pop("family", "gaussian"))
     if link := arguments.pop("link", None):
-        if not isinstance(family, GLMFamily):
-            raise PPIError(f"--link does not go with the {family.title} family.")
-        family = replace(family, link=link)
+        family = with_link(family, link)
     return functions.ppi_glm(options.what, family=family, **arguments)
 
 
@@ -109,7 +111,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _save(draw: Any, file: str) -> None:
+def _save(draw: Callable[[], Figure], file: str) -> None:
     from matplotlib import pyplot
 
     path, figure, content = as_path(file), draw(), io.BytesIO()

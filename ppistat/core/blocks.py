@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Matrix = Any  # a dense array, or a sparse one-hot matrix of domains
+Sum = TypeVar("Sum")  # anything that `add` can add
 
 _CACHE_CELLS = 2**16  # with its temporaries, a block of this many numbers stays in the L2 cache
 
@@ -32,6 +33,11 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.endog)
+
+    @property
+    def ids(self) -> Array:
+        assert self.groups is not None
+        return self.groups
 
     def with_endog(self, endog: Array) -> Block:
         return replace(self, endog=endog)
@@ -72,7 +78,7 @@ def _negate(part: Any) -> Any:
 class Blocks(Protocol):
     """Rows that can be reduced. They may be in memory, in a file or on other machines."""
 
-    def reduce(self, function: Callable[[Block], Any]) -> Any: ...
+    def reduce(self, function: Callable[[Block], Sum]) -> Sum: ...
 
     def map(self, function: Callable[[Block], Block]) -> Blocks: ...
 
@@ -81,7 +87,7 @@ class Blocks(Protocol):
 class HeldBlocks:
     blocks: Sequence[Block]
 
-    def reduce(self, function: Callable[[Block], Any]) -> Any:
+    def reduce(self, function: Callable[[Block], Sum]) -> Sum:
         return total(map(function, self.blocks))
 
     def map(self, function: Callable[[Block], Block]) -> HeldBlocks:
@@ -106,7 +112,7 @@ class Pool:
         signed = ((1, self.added), (-1, self.removed))
         return [(sign, b) for sign, b in signed if b is not None and self.added is not self.removed]
 
-    def sum(self, function: Callable[[Block], Any]) -> Any:
+    def sum(self, function: Callable[[Block], Sum]) -> Sum:
         parts = [function(b) if sign > 0 else _negate(function(b)) for sign, b in self.edits()]
         return total([self.bulk.reduce(function), *parts])
 

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from ..core.blocks import Array
 from ..core.linalg import gram, row_kron, solve
 from ..equation.options import Options
-from ..equation.problem import Equation, Estimate
+from ..equation.problem import Equation, Estimate, Problem
 from ..errors import NoRoot
-from ..families.descriptive import Quantile
+from ..sampling.stages import Sampling
 
-_PAPER_TYPES = ("plugin", "centered", "two-sample")
+#: The bread's Jacobian: Algorithm 2's, observed on the labeled rows; or the whole equation's. R's
+#: survey takes the expected one, which differs under non-canonical links.
+Information = Literal["labeled", "observed", "expected"]
 
 
 @dataclass(frozen=True)
@@ -27,46 +30,67 @@ class Covariance:
     V2: Array
     #: Each labeled row's share of each variance, up to a factor. Shape (n, p).
     shares: Array
-    #: Degrees of freedom, for all parameters or for each; infinite for normal quantiles.
-    df: Array | float = np.inf
+    #: Degrees of freedom, for each parameter; infinite for normal quantiles.
+    df: Array
     design_effect: Array | None = None
     cautions: Sequence[str] = ()
 
 
-class Influence:
-    """Î⁻¹U and Î⁻¹Δ on the labeled rows, so that every meat is a covariance of parameters."""
+@dataclass(frozen=True)
+class Variance:
+    """What the draw of the labels adds to the covariance."""
 
-    def __init__(self, estimate: Estimate, options: Options) -> None:
-        self.estimate, self.options, self.problem = estimate, options, estimate.problem
-        self.sampling, self.weights = self.problem.sampling, self.problem.sampling.weights
-        self.n, self.nobs = len(self.weights), self.problem.nobs
+    matrix: Array
+    #: V̂₂, the same for one label.
+    per_label: Array
+    #: A row for each independent unit, whose squares make up the matrix or its first stage.
+    deviations: Array
+    cautions: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Î⁻¹U and Î⁻¹Δ on the labeled rows, shape (n, p): every meat is then one of parameters."""
+
+    estimate: Estimate
+    options: Options
+    bread: Array
+    score: Array
+    rectifier: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, options: Options, kind: Information) -> Influence:
+        problem, params = estimate.problem, estimate.params
+        if kind == "labeled" and not (estimate.calibrated or estimate.curves):
+            information = Equation(problem, 0.0)(params, "observed")[1]
+        else:
+            information = estimate.information("observed" if kind == "labeled" else kind)
         try:
-            inverse = solve(self._information(), np.eye(len(estimate.params)))
+            bread = problem.to_user(solve(information, np.eye(len(params))))
         except np.linalg.LinAlgError:
             raise NoRoot(
                 "The information matrix is singular at the estimate, so it has no standard "
                 "errors. Simplify the model or label more rows."
             ) from None
-        self.bread = self.problem.to_user(inverse)
-        scores = self.problem.family.scores(estimate.params, self.problem.labeled)
-        self._anchor = estimate.params if self.problem.family.anchored else 0.0
-        self.score = (scores - self._anchor) @ self.bread.T
+        score = problem.family.scores(params, problem.labeled) - problem.family.is_total * params
+        rectifier = row_kron(estimate.residuals, estimate.loadings)
+        return cls(estimate, options, bread, score @ bread.T, rectifier @ bread.T)
 
-    def _information(self) -> Array:
-        estimate, family, cov_type = self.estimate, self.problem.family, self.options.cov_type
-        if cov_type in _PAPER_TYPES and not (estimate.calibrated or isinstance(family, Quantile)):
-            # Algorithm 2 takes the observed Jacobian on the labeled rows.
-            return Equation(self.problem, 0.0)(estimate.params, "observed")[1]
-        # R's survey takes the expected information. The two differ under non-canonical links.
-        return estimate.information("expected" if cov_type == "design" else "observed")
+    @property
+    def problem(self) -> Problem:
+        return self.estimate.problem
 
-    @cached_property
-    def rectifier(self) -> Array:
-        """Î⁻¹Δ, shape (n, p)."""
-        return self.influence_of(self.estimate.residuals)
+    @property
+    def sampling(self) -> Sampling:
+        return self.problem.sampling
 
-    def influence_of(self, residuals: Array) -> Array:
-        return row_kron(residuals, self.estimate.loadings) @ self.bread.T
+    @property
+    def weights(self) -> Array:
+        return self.sampling.weights
+
+    @property
+    def n(self) -> int:
+        return len(self.weights)
 
     @cached_property
     def pooling(self) -> Array | float:
@@ -77,23 +101,28 @@ class Influence:
         scores = self.estimate.proxy_scores
         if self.options.pool or scores is None:
             return 0.0
-        return scores(self.problem.predictions[0]) @ self.bread.T * (self.n / (self.nobs - self.n))
+        return (
+            scores(self.problem.predictions[0])
+            @ self.bread.T
+            * (self.n / (self.problem.nobs - self.n))
+        )
 
     @property
     def fraction(self) -> float:
-        return min(self.n / self.nobs, 1.0) * self.sampling.without_replacement
+        return min(self.n / self.problem.nobs, 1.0) * self.sampling.without_replacement
 
     @property
     def population_share(self) -> float:
         """The factor on V̂₁: 1/N, or nothing when these N rows are the whole target."""
-        return 0.0 if self.options.target == "finite" else 1 / self.nobs
+        return 0.0 if self.options.target == "finite" else 1 / self.problem.nobs
 
     @cached_property
     def V1(self) -> Array:
         return gram(self.score, self.weights / self.weights.sum())
 
-    def shares(self, rectifier: Array) -> Array:
-        weights = self.weights[:, None]
+    @property
+    def shares(self) -> Array:
+        weights, rectifier = self.weights[:, None], self.rectifier - self.pooling
         rectifier = rectifier - self.weights @ rectifier / self.weights.sum()
         own = (1 - self.fraction) * np.square(weights * rectifier)
         return own + self.population_share * weights * np.square(self.score)

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..core.blocks import Array, Block, Matrix, Pool
 from ..core.solver import Diverged, Jacobian, linear_root, newton
-from ..errors import NoRoot, listing
+from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
 from ..sampling.stages import Sampling
+
+if TYPE_CHECKING:
+    from .steps import Curve
+
+
+class Smoother(Protocol):
+    """A predictor that is a weighted sum of the labels, with weights s(x)."""
+
+    def residual_moments(self) -> tuple[float, float]: ...
+
+    def weight_sums(self, inputs: Array) -> tuple[Array, float]: ...
 
 
 @dataclass(frozen=True)
@@ -39,12 +50,24 @@ class Problem:
     #: The user's parameters are `transform @ params`, when the columns had to be conditioned.
     transform: Array | None = None
     #: The linear smoother behind the predictions, for the variance correction.
-    smoother: Any = None
+    smoother: Smoother | None = None
 
     @property
     def predictions(self) -> tuple[Block, Pool]:
         assert self.proxy is not None and self.pool is not None
         return self.proxy, self.pool
+
+    @property
+    def has_residuals(self) -> bool:
+        """U - λŨ is a residual times loadings that labels and predictions share."""
+        return self.family.has_residuals and not self.predicted_exog
+
+    @property
+    def estimates_shares(self) -> bool:
+        # Labels that are all 0 may as well be costs, and then the predictions say so.
+        if np.ptp(self.labeled.endog) == 0 and (np.abs(self.predictions[0].endog - 0.5) > 1).any():
+            return False
+        return self.family.estimates_shares(self.labeled)
 
     def map_predictions(self, function: Callable[[Block], Block]) -> Problem:
         proxy, pool = self.predictions
@@ -52,6 +75,8 @@ class Problem:
 
     def unpooled(self) -> Problem:
         """With predictions averaged over the unlabeled rows alone."""
+        if self.nobs - len(self.labeled) < 2:
+            raise PPIError("pool=False averages over the unlabeled rows, and needs at least two.")
         return replace(self, pool=self.predictions[1].unlabeled())
 
     def to_user(self, values: Array) -> Array:
@@ -61,6 +86,8 @@ class Problem:
     @cached_property
     def pilot(self) -> Array | None:
         """The labels-only estimate, or None if it does not exist."""
+        if self.family.q:
+            return next(self.family.starts(self.labeled, self.sampling.weights))
         try:
             return Equation(self, 0.0).solve()[0]
         except NoRoot:
@@ -87,7 +114,7 @@ class Equation:
                 everywhere = pool.sum(partial(_quiet_sums, family, params, kind))
                 value = value + self.lam * (everywhere[0] / pool.size - sample[0])
                 information = information + self.lam * (everywhere[1] / pool.size - sample[1])
-        if family.anchored:
+        if family.is_total:
             value, information = value - params, information + 1.0
         return value + self.shift, np.diag(information) if information.ndim == 1 else information
 
@@ -172,3 +199,8 @@ class Estimate:
     #: The factor by which the squared residuals were raised for tails that the labels missed.
     inflation: float = 1.0
     remark: str = ""
+    #: For quantiles: the equation of each, whose crossings give the interval.
+    curves: Sequence[Curve] = ()
+
+    def noting(self, remark: str) -> Estimate:
+        return replace(self, remark=f"{self.remark} {remark}".strip())

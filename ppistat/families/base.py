@@ -4,19 +4,28 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Block, Matrix
 from ..core.linalg import row_kron
 from ..core.solver import Jacobian
+from .links import Link
 
 NO_MATRIX = np.zeros(())  # stands in for an information matrix that was not asked for
 
 
+#: What a family makes of an outcome with more than two classes.
+Classes = Literal["refuse", "shares", "multinomial"]
+
+
 class Family(ABC):
-    """An estimating function U(θ; x, y). It knows nothing of predictions or sampling."""
+    """An estimating function U(θ; x, y). It knows nothing of predictions or sampling.
+
+    The attributes say what it needs and supports. The rest of the package asks only these.
+    """
 
     #: U is linear in θ, so one Newton step finds the root.
     linear = False
@@ -24,14 +33,33 @@ class Family(ABC):
     concave = True
     #: Observed and expected information are the same.
     canonical = True
-    #: U leaves out the term -θ, which enters the equation once, with no weight.
-    anchored = False
+    #: θ is a total over the N rows. U leaves out the term -θ, which enters the equation once.
+    is_total = False
+    #: The levels of a quantile, whose U is a step function. Empty if U is smooth.
+    q: tuple[float, ...] = ()
+    #: U = (y - μ) ⊗ a, where neither `mean` μ nor `loadings` a depends on y.
+    has_residuals = False
+    #: It has `linear_predictor`, `fitted`, `slopes` and `linearized`, for predictions and margins.
+    has_fitted_values = False
+    #: The model's columns are covariates. Otherwise they mark domains, and cost no df.
+    is_regression = True
+    #: U sees the columns only through x'θ, so they may be moved to another basis.
+    rotatable = False
+    #: Predictions should lie between 0 and 1.
+    expects_probabilities = False
+    takes_offset = False
+    classes: Classes = "refuse"
+    link: Link | None = None
 
-    def score(self, params: Any, exog: Any, endog: Any, offset: Any = None) -> Array:
+    def score(
+        self, params: ArrayLike, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None = None
+    ) -> Array:
         """U at `params`: one row for each row of `exog`."""
         return self.scores(np.asarray(params, float), _as_block(exog, endog, offset))
 
-    def jacobian(self, params: Any, exog: Any, endog: Any, offset: Any = None) -> Array:
+    def jacobian(
+        self, params: ArrayLike, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None = None
+    ) -> Array:
         """∂U/∂θ at `params`, summed over the rows: shape (p, p)."""
         block = _as_block(exog, endog, offset)
         return -self.sums(np.asarray(params, float), block, None, "observed")[1]
@@ -54,9 +82,13 @@ class Family(ABC):
     def starts(self, block: Block, weights: Array) -> Iterator[Array]:
         """Starting values, best first."""
 
-    def bind(self, block: Block) -> Family:
-        """This family, made ready for the labeled rows."""
+    def bind(self, block: Block, size: float) -> Family:
+        """This family, made ready for the labeled rows of a population of this size."""
         return self
+
+    def estimates_shares(self, block: Block) -> bool:
+        """Whether, with these labels, each parameter lies between 0 and 1."""
+        return False
 
     def invalid(self, endog: Array) -> tuple[Array, str]:
         """Which outcomes are out of range, and the range in words."""
@@ -76,23 +108,45 @@ class Family(ABC):
         """The row weights of the least squares problem whose hat matrix gives the leverages."""
         return np.ones(len(block))
 
+    # What `has_residuals` promises.
 
-class ResidualFamily(Family):
-    """A family with U = (y - μ) ⊗ a, where neither μ nor the loading a depends on y."""
-
-    @abstractmethod
     def mean(self, params: Array, block: Block) -> Array:
         """μ, shape (n, c)."""
+        raise NotImplementedError
 
     def loadings(self, params: Array, block: Block) -> Matrix:
         """a, shape (n, q)."""
         return block.exog
 
+    # What `has_fitted_values` promises, with k = 1 or a column for every class.
+
+    def linear_predictor(self, params: Array, block: Block) -> Array:
+        """η, shape (n, k)."""
+        raise NotImplementedError
+
+    def fitted(self, params: Array, block: Block) -> Array:
+        """The fitted means, shape (n, k)."""
+        return self.mean(params, block)
+
+    def slopes(self, params: Array, block: Block) -> Array:
+        """Their derivatives in x, shape (n, k, q)."""
+        raise NotImplementedError
+
+    def linearized(self, params: Array, block: Block) -> tuple[Link, Array, Array]:
+        """A scale for intervals, the n k fitted means on it, and their gradient in θ."""
+        raise NotImplementedError
+
+
+class ResidualFamily(Family):
+    """A family whose scores follow from its `mean` and `loadings`."""
+
+    has_residuals = rotatable = True
+
     def scores(self, params: Array, block: Block) -> Array:
         return row_kron(block.endog - self.mean(params, block), self.loadings(params, block))
 
 
-def _as_block(exog: Any, endog: Any, offset: Any) -> Block:
+def _as_block(exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None) -> Block:
     endog = np.asarray(endog, float)
     return Block(
         np.asarray(exog, float).reshape(len(endog), -1),

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Block
 from ..core.linalg import least_squares
@@ -14,7 +14,7 @@ from ..core.solver import Jacobian
 from ..errors import PPIError, known_keywords
 from .base import NO_MATRIX, Family
 
-Function = Callable[[Array, Array, Array], Any]
+Function = Callable[[Array, Array, Array], ArrayLike]
 
 _STEP = 3e-6  # balances truncation and rounding in a central difference
 
@@ -83,9 +83,7 @@ class Custom(Family):
             columns.append(weights @ change / (2 * step.sum()))
         return np.column_stack(columns)
 
-    def bind(self, block: Block) -> Custom:
-        if block.offset is not None:
-            raise PPIError("A Custom family takes no offset or exposure: put it in the score.")
+    def bind(self, block: Block, size: float) -> Custom:
         if self._jacobian is None:
             return self
         ones = np.ones(len(block))

@@ -26,7 +26,12 @@ def _domain_sums(block: Block, values: Array, weights: Array | None) -> Array:
 class Mean(ResidualFamily):
     """U = y - θ, or y - θ x for the ratio to a denominator x."""
 
-    linear = True
+    linear, is_regression = True, False
+    classes = "shares"
+
+    def estimates_shares(self, block: Block) -> bool:
+        binary = ((block.endog == 0) | (block.endog == 1)).all()
+        return bool(binary) and block.denominator is None and not self.is_total
 
     def mean(self, params: Array, block: Block) -> Array:
         mean = block.exog @ params.reshape(-1, block.exog.shape[1]).T
@@ -54,7 +59,10 @@ class Total(Mean):
     """U = N y, with θ subtracted once. Weights need not sum to N: this is Horvitz-Thompson."""
 
     nobs: float = 1.0
-    anchored = True
+    is_total = True
+
+    def bind(self, block: Block, size: float) -> Total:
+        return Total(size)
 
     def mean(self, params: Array, block: Block) -> Array:
         return np.zeros((len(block), len(params) // block.exog.shape[1]))
@@ -73,6 +81,7 @@ class Quantile(Family):
     """U = 1{y ≤ θ} - q. It is a step function, so its root is found by sorting."""
 
     q: tuple[float, ...] = (0.5,)
+    is_regression = False
 
     def scores(self, params: Array, block: Block) -> Array:
         # Built by parameter, since numpy is slow along a short last axis.

@@ -14,7 +14,7 @@ from ..core.linalg import gram, least_squares
 from ..core.solver import Jacobian
 from ..errors import PPIError, show
 from .base import NO_MATRIX, ResidualFamily
-from .links import as_link, link_name
+from .links import Link, as_link, link_name
 
 _EPSILON = np.finfo(float).eps
 
@@ -23,8 +23,10 @@ _EPSILON = np.finfo(float).eps
 class GLMFamily(ResidualFamily):
     """A variance function V(μ) and a link. Dispersion cancels from every sandwich."""
 
+    #: Given as a name or a statsmodels link, and held as a `Link`.
     link: Any = None
 
+    has_fitted_values = takes_offset = True
     default_link: ClassVar[str]
     #: The link under which μ'(η) equals V(μ), so that U = x (y - μ).
     natural_link: ClassVar[str | None] = None
@@ -59,8 +61,13 @@ class GLMFamily(ResidualFamily):
     def mean(self, params: Array, block: Block) -> Array:
         return self.link.inverse(self.eta(params, block))[:, None]
 
+    def linear_predictor(self, params: Array, block: Block) -> Array:
+        return self.eta(params, block)[:, None]
+
+    def linearized(self, params: Array, block: Block) -> tuple[Link, Array, Array]:
+        return self.link, self.eta(params, block), block.exog
+
     def slopes(self, params: Array, block: Block) -> Array:
-        """∂μ/∂x, shape (n, 1, q)."""
         return self.link.inverse_deriv(self.eta(params, block))[:, None, None] * params
 
     def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
@@ -146,6 +153,7 @@ class Binomial(GLMFamily):
     """Binary outcomes and proportions. The default link is the logit."""
 
     default_link = natural_link = "logit"
+    expects_probabilities = True
 
     def variance(self, mu: Array) -> Array:
         return mu * (1 - mu)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,6 +23,19 @@ _STATSMODELS_NAMES = {
     "inverse": "InversePower",
     "inverse_squared": "InverseSquared",
 }
+
+
+@runtime_checkable
+class Link(Protocol):
+    """What is used of a statsmodels link."""
+
+    def __call__(self, mu: Array, /) -> Array: ...
+
+    def inverse(self, eta: Array, /) -> Array: ...
+
+    def inverse_deriv(self, eta: Array, /) -> Array: ...
+
+    def inverse_deriv2(self, eta: Array, /) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -76,30 +89,30 @@ class Logit:
         return self.inverse_deriv(eta) * (1 - 2 * self.inverse(eta))
 
 
-_QUICK = {"identity": Identity(), "log": Log(), "logit": Logit()}
+QUICK_LINKS: dict[str, Link] = {"identity": Identity(), "log": Log(), "logit": Logit()}
 
 
-def link_name(link: Any) -> str:
+def link_name(link: object) -> str:
     kind = type(link).__name__
     for name, theirs in _STATSMODELS_NAMES.items():
         if kind in (theirs, name):
             return name
-    return f"power({link.power:g})" if kind == "Power" else kind
+    return f"power({vars(link)['power']:g})" if kind == "Power" else kind
 
 
-def as_link(link: Any) -> Any:
+def as_link(link: object) -> Link:
     """A link from its name or from a statsmodels link."""
     if isinstance(link, str):
         check_option("link", link, _STATSMODELS_NAMES)
-        if link in _QUICK:
-            return _QUICK[link]
+        if link in QUICK_LINKS:
+            return QUICK_LINKS[link]
         from statsmodels.genmod.families import links
 
         return getattr(links, _STATSMODELS_NAMES[link])()
     if isinstance(link, type):
         link = link()
-    if not hasattr(link, "inverse_deriv2"):
+    if not isinstance(link, Link):
         raise PPIError(f"link={show(link)} is neither a link's name nor a statsmodels link.")
     if type(link).__module__.startswith("statsmodels."):
-        return _QUICK.get(link_name(link), link)
+        return QUICK_LINKS.get(link_name(link), link)
     return link

@@ -11,11 +11,15 @@ from ..core.blocks import Array, Block
 from ..core.linalg import gram
 from ..core.solver import Jacobian
 from .base import NO_MATRIX, ResidualFamily
+from .links import Link, Logit
 
 
 @dataclass(frozen=True)
 class Multinomial(ResidualFamily):
     """Unordered classes. The first is the reference; parameters are named `class:column`."""
+
+    has_fitted_values = True
+    classes = "multinomial"
 
     def mean(self, params: Array, block: Block) -> Array:
         eta = block.exog @ params.reshape(-1, block.exog.shape[1]).T
@@ -23,16 +27,25 @@ class Multinomial(ResidualFamily):
         odds = np.exp(eta - top)
         return odds / (np.exp(-top) + odds.sum(axis=1, keepdims=True))
 
-    def probabilities(self, params: Array, block: Block) -> Array:
-        """π for every class, the reference too."""
+    def linear_predictor(self, params: Array, block: Block) -> Array:
+        eta = block.exog @ params.reshape(-1, block.exog.shape[1]).T
+        return np.column_stack([np.zeros(len(eta)), eta])
+
+    def linearized(self, params: Array, block: Block) -> tuple[Link, Array, Array]:
+        shares = self.fitted(params, block)
+        # ∂ logit(π_c) / ∂η_k = (1{c = k} - π_k) / (1 - π_c)
+        slopes = (np.eye(shares.shape[1]) - shares[:, None, :])[:, :, 1:] / (1 - shares)[:, :, None]
+        gradient = np.einsum("nck,nq->nckq", slopes, block.exog).reshape(shares.size, -1)
+        return Logit(), Logit()(shares.ravel()), gradient
+
+    def fitted(self, params: Array, block: Block) -> Array:
         mean = self.mean(params, block)
         return np.column_stack([1 - mean.sum(axis=1), mean])
 
     def slopes(self, params: Array, block: Block) -> Array:
-        """∂π/∂x for every class, shape (n, classes, q)."""
         width = block.exog.shape[1]
         coefs = np.vstack([np.zeros(width), params.reshape(-1, width)])
-        shares = self.probabilities(params, block)
+        shares = self.fitted(params, block)
         return shares[:, :, None] * (coefs - (shares @ coefs)[:, None, :])
 
     def sums(

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 from ..errors import PPIError, check_option, show
 from . import glm
 from .base import Family
 from .multinomial import Multinomial
 
-FAMILIES: dict[str, Any] = {
+FAMILIES: dict[str, type[Family]] = {
     "gaussian": glm.Gaussian,
     "binomial": glm.Binomial,
     "poisson": glm.Poisson,
@@ -19,28 +19,32 @@ FAMILIES: dict[str, Any] = {
     "tweedie": glm.Tweedie,
     "multinomial": Multinomial,
 }
-_BY_LETTERS = {name.replace("_", ""): family for name, family in FAMILIES.items()}
 
 
-def as_family(family: Any) -> Family:
+def as_family(family: object) -> Family:
+    by_letters = {name.replace("_", ""): kind for name, kind in FAMILIES.items()}
     if isinstance(family, str):
         letters = "".join(filter(str.isalpha, family.lower()))
         if letters in ("logit", "logistic", "probit"):
             raise PPIError(f"Unknown family={family!r}: that is a link. Use family='binomial'.")
-        if letters not in _BY_LETTERS:
+        if letters not in by_letters:
             check_option("family", family, FAMILIES)
-        return _BY_LETTERS[letters]()
-    if isinstance(family, type) and family.__name__.lower() in _BY_LETTERS:
+        return by_letters[letters]()
+    if isinstance(family, type) and family.__name__.lower() in by_letters:
         family = family()
     if isinstance(family, Family):
         return family
     kind = type(family)
-    if kind.__module__.startswith("statsmodels.") and kind.__name__.lower() in _BY_LETTERS:
-        shape = {
-            key: getattr(family, key) for key in ("alpha", "var_power") if hasattr(family, key)
-        }
-        return _BY_LETTERS[kind.__name__.lower()](family.link, **shape)
+    if kind.__module__.startswith("statsmodels.") and kind.__name__.lower() in by_letters:
+        keys = [key for key in ("link", "alpha", "var_power") if hasattr(family, key)]
+        return by_letters[kind.__name__.lower()](**{key: getattr(family, key) for key in keys})
     raise PPIError(
         f"family={show(family)} is not a family. Give a name such as 'binomial', a statsmodels "
         "family, or one of ppistat.families."
     )
+
+
+def with_link(family: Family, link: str) -> Family:
+    if not isinstance(family, glm.GLMFamily):
+        raise PPIError(f"link= does not go with the {family.title} family.")
+    return replace(family, link=link)

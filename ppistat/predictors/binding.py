@@ -5,16 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
-from ..prepare.design import Design, design_columns, sampling_of
-from ..tables.columns import numbers, plain, require, unique
+from ..sampling.stages import Sampling
+from ..tables.columns import Column, numbers, plain, require, unique
 from ..tables.estimand import Estimand
 from ..tables.inputs import SplitRows
 from ..tables.outcome import Outcome
@@ -26,19 +26,32 @@ from .resolve import Predictors
 from .singlefit import SingleFit, Smoother
 
 
+class LearnerUse(Enum):
+    """How a fit uses a learner, which decides the predictions that it gets."""
+
+    #: It is not trained: there is none, or the method takes labels alone.
+    UNUSED = auto()
+    #: Algorithm 3: in the sum over all rows, labeled rows too get the folds' average.
+    AVERAGED = auto()
+    #: A label's out-of-fold prediction enters both sums (Theorem 5.1's form).
+    HELD_OUT = auto()
+    #: Likewise, with each fold's predictions kept within the range of its training labels.
+    CLIPPED = auto()
+
+
 @dataclass(frozen=True)
-class Bound:
+class ChunkPredictor:
     #: From a chunk, and the chunk with predicted covariates put in: predictions, and features.
     predict: Callable[[pd.DataFrame, pd.DataFrame], tuple[Array, Array | None]]
-    columns: Sequence[Any] | None
+    columns: Sequence[Column] | None
     #: The labeled rows' out-of-fold predictions.
     held_out: Array | None = None
     smoother: Smoother | None = None
 
 
-def bind_fixed(predictors: Predictors, outcome: Outcome, frame: pd.DataFrame) -> Bound:
+def bind_fixed(predictors: Predictors, outcome: Outcome, frame: pd.DataFrame) -> ChunkPredictor:
     modelled = [_predicts_left_side(each, outcome, frame) for each in predictors.fixed]
-    return Bound(partial(_fixed, predictors.fixed, modelled, outcome), predictors.columns)
+    return ChunkPredictor(partial(_fixed, predictors.fixed, modelled, outcome), predictors.columns)
 
 
 def check_leakage(predictors: Predictors, labels: Array, predictions: Array, notes: Notes) -> None:
@@ -74,7 +87,11 @@ def _within_unit(values: pd.Series) -> bool:
 
 
 def _fixed(
-    predictors: list[Fixed], modelled: list[bool], outcome: Outcome, frame: Any, covariates: Any
+    predictors: list[Fixed],
+    modelled: list[bool],
+    outcome: Outcome,
+    frame: pd.DataFrame,
+    covariates: pd.DataFrame,
 ) -> tuple[Array, None]:
     parts = [
         outcome.predictions(predictor(frame), covariates, predictor.name, own)
@@ -83,13 +100,13 @@ def _fixed(
     return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(frame), 0)), *parts]), None
 
 
-def learner_features(
+def feature_columns(
     learner: CrossFit | SingleFit,
     estimand: Estimand,
-    variable: Any,
+    variable: Column,
     tables: SplitRows,
-    unwanted: Sequence[Any],
-) -> list[Any]:
+    unwanted: Sequence[Column],
+) -> list[Column]:
     """The columns to learn from. The outcome is never among them."""
     labeled = tables.labeled.columns.tolist()
     others = labeled if tables.source is None else tables.source.columns
@@ -114,47 +131,44 @@ def learner_features(
 
 def train_learner(
     learner: CrossFit | SingleFit,
-    estimand: Estimand,
-    variable: Any,
-    tables: SplitRows,
+    columns: list[Column],
+    frame: pd.DataFrame,
     labels: Array,
-    design: Design | None,
-    groups: Any,
+    sampling: Sampling,
+    soft: bool,
     notes: Notes,
-) -> dict[bool, Bound]:
-    """Train on the labeled rows. The tuned methods (key True) take clipped predictions."""
-    frame = tables.labeled
-    unwanted = [c for c in design_columns(design) if design and c != design.strata] + [groups]
-    columns = learner_features(learner, estimand, variable, tables, unwanted)
+) -> dict[LearnerUse, ChunkPredictor]:
+    """Train on the labeled rows, once for every use. Folds follow the sampling."""
     notes.add(f"{learner!r} learned from: {', '.join(map(str, columns))}.")
     if isinstance(learner, SingleFit):
         smoother = Smoother.train(learner, columns, frame, labels[:, 0])
-        return {False: Bound(partial(_smoothed, smoother), columns, smoother=smoother)}
+        return dict.fromkeys(
+            LearnerUse, ChunkPredictor(partial(_smoothed, smoother), columns, None, smoother)
+        )
 
-    clusters = strata = None
-    if design is not None:
-        sampling = sampling_of(design, tables.sample, tables.kept)
-        stage, clusters = sampling.stages[0], sampling.clusters
-        strata = stage.stratum[stage.unit] if design.strata is not None else None
-    elif groups is not None:
-        clusters = pd.factorize(frame[groups])[0]
     if learner.aggregate == "refit":
         notes.warn(
             "aggregate='refit' predicts the unlabeled rows with a model that the labels never "
             "checked. With few labels its interval is too short; 'average' is safer."
         )
-    fitted, held_out = cross_fit(learner, columns, frame, labels, clusters, strata, estimand.soft)
-    return {
-        clip: Bound(partial(_crossed, fitted, clip), columns, held_out[clip]) for clip in held_out
-    }
+    fitted, held_out = cross_fit(
+        learner, columns, frame, labels, sampling.clusters, sampling.strata, soft
+    )
+    plain, clipped = (
+        ChunkPredictor(partial(_crossed, fitted, clip), columns, held_out[clip])
+        for clip in (False, True)
+    )
+    return {LearnerUse.AVERAGED: plain, LearnerUse.HELD_OUT: plain, LearnerUse.CLIPPED: clipped}
 
 
-def _smoothed(smoother: Smoother, frame: pd.DataFrame, covariates: Any) -> tuple[Array, Array]:
+def _smoothed(
+    smoother: Smoother, frame: pd.DataFrame, covariates: pd.DataFrame
+) -> tuple[Array, Array]:
     inputs = smoother.inputs(frame)
     return smoother.model.predict(inputs)[:, None], inputs
 
 
 def _crossed(
-    fitted: CrossFitted, clip: bool, frame: pd.DataFrame, covariates: Any
+    fitted: CrossFitted, clip: bool, frame: pd.DataFrame, covariates: pd.DataFrame
 ) -> tuple[Array, None]:
     return numbers(fitted.predict(frame, clip), "The learner's prediction", frame.index), None

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..equation.options import Feature
 from ..errors import PPIError, listing, show, suggest
-from ..tables.columns import is_missing, unique, where
+from ..tables.columns import Column, Level, is_missing, unique, where
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
 from .crossfit import CrossFit
@@ -22,15 +23,15 @@ from .singlefit import SingleFit
 class Predictors:
     """The outcome's predictors, fixed or to be learned, and those of any covariates."""
 
-    variable: Any
+    variable: Column
     fixed: list[Fixed] = field(default_factory=list)
     learner: CrossFit | SingleFit | None = None
-    covariates: dict[Any, Fixed] = field(default_factory=dict)
+    covariates: dict[Column, Fixed] = field(default_factory=dict)
     #: The columns that only labeled rows have.
-    targets: list[Any] = field(default_factory=list)
+    targets: list[Column] = field(default_factory=list)
 
     @property
-    def columns(self) -> list[Any] | None:
+    def columns(self) -> list[Column] | None:
         """The columns that the fixed predictors read; None if any may be."""
         parts = [each.columns for each in (*self.fixed, *self.covariates.values())]
         return None if None in parts else unique(*filter(None, parts))
@@ -45,6 +46,18 @@ class Predictors:
     def title(self) -> str:
         own = self.names if self.variable in self.targets else []
         return ", ".join(own + [each.name for each in self.covariates.values()]) or "none"
+
+    @property
+    def features(self) -> Feature:
+        return Feature.those(
+            {
+                Feature.NO_PREDICTOR: not self.names,
+                Feature.SEVERAL_PREDICTORS: len(self.names) > 1,
+                Feature.PREDICTED_COVARIATES: self.covariates,
+                Feature.CROSS_FIT: isinstance(self.learner, CrossFit),
+                Feature.SINGLE_FIT: isinstance(self.learner, SingleFit),
+            }
+        )
 
     def substitute(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows with each predicted covariate in the place of the true one."""
@@ -63,7 +76,7 @@ class Predictors:
             result[name] = values.array
         return result
 
-    def with_class_columns(self, levels: Sequence[Any] | None, frame: pd.DataFrame) -> Predictors:
+    def with_class_columns(self, levels: Sequence[Level] | None, frame: pd.DataFrame) -> Predictors:
         """Read a list of columns as class probabilities, if there is one for each class."""
         if levels is None or len(levels) < 3 or len(self.fixed) != len(levels):
             return self
@@ -81,14 +94,14 @@ class Predictors:
         return replace(self, fixed=[from_columns(listing(columns), columns, order)])
 
 
-def _is_array(value: Any) -> bool:
+def _is_array(value: object) -> bool:
     if isinstance(value, list):
         return bool(value) and isinstance(value[0], int | float | np.number)
     return hasattr(value, "__array__") and not hasattr(value, "predict")
 
 
 def resolve_predictors(
-    value: Any, estimand: Estimand, inputs: InputTables
+    value: object, estimand: Estimand, inputs: InputTables
 ) -> tuple[Predictors, InputTables]:
     """Arrays become hidden columns, so the tables are handed back too."""
     variable = estimand.outcome_variable(inputs.shared)
@@ -112,7 +125,7 @@ def resolve_predictors(
     targets = list(given)
     others = [name for name in inputs.shared if name not in targets]
 
-    def one(item: Any, target: Any) -> Fixed:
+    def one(item: Any, target: Column) -> Fixed:
         nonlocal inputs
         if isinstance(item, CrossFit | SingleFit) or is_unfitted(item):
             raise PPIError("CrossFit and SingleFit cannot be part of a list or dict of predictors.")
@@ -130,19 +143,19 @@ def resolve_predictors(
             )
         return fixed
 
-    own = given.get(variable)
+    own: Any = given.get(variable)
     several = isinstance(own, list | tuple) and not (_is_pair(own, inputs) or _is_array(own))
     if not given or (several and not own):
         raise PPIError("predictor= is empty. Name at least one predictor.")
     if variable in given:
-        fixed = [one(item, variable) for item in (own if several else [own])]  # type: ignore[union-attr]
+        fixed = [one(item, variable) for item in (own if several else [own])]
     else:
         fixed = [from_columns(show(variable), [variable])]  # known everywhere, it predicts itself
     covariates = {name: one(item, name) for name, item in given.items() if name != variable}
     return Predictors(variable, fixed, None, covariates, targets), inputs
 
 
-def _is_pair(value: Any, inputs: InputTables) -> bool:
+def _is_pair(value: object, inputs: InputTables) -> bool:
     if not isinstance(value, list | tuple) or len(value) != 2:
         return False
     if isinstance(value, tuple):

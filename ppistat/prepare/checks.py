@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,31 +12,14 @@ from scipy import special
 
 from ..core.blocks import Array, Block, total
 from ..equation.problem import Problem
-from ..errors import Notes, PPIError, listing, show
-from ..families.base import Family
+from ..errors import Notes
 from ..sampling.stages import Sampling
-from ..tables.columns import where
+from ..tables.columns import Column
 
 _FALSE_ALARM = 2e-6  # for each tail of each comparison
 _PROBES = 16
-_DOMINANT = 0.8
 
-
-def check_label_count(n: int, columns: int) -> None:
-    if n <= max(columns, 1):
-        raise PPIError(
-            f"Too few labels: {n} labeled row(s) for {columns} model column(s). At least "
-            f"{max(columns, 1) + 1} are needed, and several times that for a reliable interval."
-        )
-
-
-def check_range(family: Family, labels: Array, what: str, index: Any) -> None:
-    bad, allowed = family.invalid(labels[:, 0])
-    if bad.any():
-        raise PPIError(
-            f"{what} is {labels[bad, 0][0]:g} in {where(index, bad)}, but for the "
-            f"{type(family).__name__} family it must be {allowed}. Recode it or change the family."
-        )
+Columns: TypeAlias = pd.DataFrame | Mapping[Column, Array]
 
 
 @dataclass(frozen=True)
@@ -83,10 +66,11 @@ class Profile:
 class Probes:
     """A few labeled rows to look for among the unlabeled ones."""
 
-    rows: dict[Any, Array]
+    rows: dict[Column, Array]
+    labeled: Columns
 
     @classmethod
-    def of(cls, labeled: Mapping[Any, Any], columns: Sequence[Any]) -> Probes:
+    def of(cls, labeled: Columns, columns: Sequence[Column]) -> Probes:
         rows = {}
         for name in columns:
             values = np.asarray(labeled[name]) if labeled[name].dtype.kind in "biuf" else None
@@ -96,9 +80,11 @@ class Probes:
                 ]
         usable = [n for n, v in rows.items() if v.dtype.kind != "O" and not np.isnan(v).any()]
         # The most varied column goes first, and leaves few rows for the others to be read at.
-        return cls({n: rows[n] for n in sorted(usable, key=lambda n: -len(set(rows[n].tolist())))})
+        return cls(
+            {n: rows[n] for n in sorted(usable, key=lambda n: -len(set(rows[n].tolist())))}, labeled
+        )
 
-    def matches(self, frame: Any, whole: bool) -> Array:
+    def matches(self, frame: Columns, whole: bool) -> Array:
         """How often each probe occurs. In a `whole` table, one that is absent settles it."""
         counts = np.zeros(max(map(len, self.rows.values()), default=1), int)
         columns = {}
@@ -118,28 +104,26 @@ class Probes:
                 break
         return counts
 
-    def check(self, counts: Array, labeled: Any, unlabeled: Any, notes: Notes) -> None:
+    def check(self, counts: Array, unlabeled: pd.DataFrame | None, notes: Notes) -> None:
         """Rows that each recur exactly once, or under their own index, recur by no chance."""
         if not counts.all():
             return
         unique = (counts == 1).mean() > 0.8
-        if not unique and isinstance(unlabeled, pd.DataFrame):
+        if not unique and unlabeled is not None:
             # The model's own columns have ties. The others may tell rows apart.
             shared = [
-                c
-                for c in labeled.columns.intersection(unlabeled.columns)
-                if _single(c, labeled, unlabeled)
+                c for c in self.labeled if c in unlabeled and _single(c, self.labeled, unlabeled)
             ]
-            counts = Probes.of(labeled, shared).matches(unlabeled, whole=True)
+            counts = Probes.of(self.labeled, shared).matches(unlabeled, whole=True)
             unique = counts.all() and (counts == 1).mean() > 0.8
-        if unique or self._same_index(labeled, unlabeled):
+        if unique or self._same_index(self.labeled, unlabeled):
             notes.warn(
                 "`unlabeled` seems to contain the labeled rows, which would then count twice. If "
                 "it is the whole population, hand it in as population=."
             )
 
-    def _same_index(self, labeled: Any, unlabeled: Any) -> bool:
-        if not isinstance(unlabeled, pd.DataFrame) or not unlabeled.index.is_unique:
+    def _same_index(self, labeled: pd.DataFrame, unlabeled: pd.DataFrame | None) -> bool:
+        if unlabeled is None or not unlabeled.index.is_unique:
             return False
         rows, columns = unlabeled.index.get_indexer(labeled.index), list(self.rows)
         if (rows < 0).any():
@@ -152,13 +136,13 @@ class Probes:
         )
 
 
-def _single(name: Any, *frames: pd.DataFrame) -> bool:
+def _single(name: Column, *frames: pd.DataFrame) -> bool:
     """Whether each frame has one such column of numbers, and it is filled in."""
     columns = [frame[name] for frame in frames]
     return all(c.ndim == 1 and c.dtype.kind in "biuf" and c.notna().all() for c in columns)
 
 
-def _comparable(column: Any) -> Array:
+def _comparable(column: pd.Series | Array) -> Array:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return np.asarray(column)
     return pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
@@ -171,43 +155,17 @@ class Screening:
     profile: Profile
     probes: Probes
     whole: bool
+    #: The other rows, if they are a frame in memory.
+    unlabeled: pd.DataFrame | None = None
 
-    def __call__(self, frame: Any, blocks: list[Block]) -> tuple[Array, Array]:
+    def __call__(self, frame: Columns, blocks: list[Block]) -> tuple[Array, Array]:
         return total(map(self.profile, blocks)), self.probes.matches(frame, self.whole)
 
-    def report(
-        self, found: Any, problem: Problem, labeled: Any, unlabeled: Any, notes: Notes
-    ) -> int:
+    def report(self, found: tuple[Array, Array] | None, problem: Problem, notes: Notes) -> int:
         """Warn, and return how many predictions are no probabilities though they should be."""
         proxy, pool = problem.predictions
         counts, matches = found or (np.zeros(len(self.profile.cuts) + 1), np.zeros(1))
         counts = counts + sum(sign * self.profile(block) for sign, block in pool.edits())
         self.profile.check_sample(proxy, counts[:-1] / pool.size, problem.sampling, notes)
-        self.probes.check(matches, labeled, unlabeled, notes)
+        self.probes.check(matches, self.unlabeled, notes)
         return int(counts[-1])
-
-
-def check_dominant_row(
-    shares: Array, labels: Array, index: Any, names: Sequence[str], notes: Notes
-) -> None:
-    """Warn if one labeled row makes most of a variance, as a typing error would."""
-    if len(labels) < 30 or np.isin(labels, (0, 1)).all():
-        return
-    totals = shares.sum(axis=0)
-    fractions = shares / np.where(totals > 0, totals, 1.0)
-    row, at = divmod(int(fractions.argmax()), shares.shape[1])
-    # One disagreement among exact predictions also makes all the variance, and is no alarm.
-    others = np.delete(labels[:, 0], row)
-    outlying = abs(labels[row, 0] - others.mean()) > 6 * others.std()
-    spread = np.count_nonzero(fractions[:, at] > 1e-12) >= 30
-    usual = np.median(shares[:, at]) > 1e-3 * np.partition(shares[:, at], -2)[-2]
-    if (
-        fractions[row, at] > _DOMINANT
-        and spread
-        and (outlying or (usual and fractions[row, at] > 0.95))
-    ):
-        notes.warn(
-            f"Labeled row {show(row if index is None else index[row])}, whose outcome is "
-            f"{labels[row, 0]:g}, makes {fractions[row, at]:.0%} of the variance of "
-            f"{listing([names[at]])}. Check that row for an error."
-        )

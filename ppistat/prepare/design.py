@@ -75,8 +75,10 @@ class Design:
         return f"Design({', '.join(f'{key}={value!r}' for key, value in given.items())})"
 
 
-def _names(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+def _names(value: object) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def design_columns(design: Design | None) -> list[str]:

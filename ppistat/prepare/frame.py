@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Notes, PPIError, listing
 from ..sampling.stages import Sampling
-from ..tables.columns import plain, sorted_levels
+from ..tables.columns import Level, plain, sorted_levels
 from ..tables.inputs import SplitRows
 from .design import Design, sampling_of
 
@@ -44,7 +43,7 @@ def design_sampling(
     return nobs, sampling
 
 
-def _strata(name: str, frame: pd.DataFrame) -> set[Any]:
+def _strata(name: str, frame: pd.DataFrame) -> set[Level]:
     return set(plain(frame[name].dropna()).unique().tolist())
 
 

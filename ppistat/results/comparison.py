@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..equation.options import Options
 from ..errors import NoRoot, Refused, check_fraction, warn
+from ..methods import METHODS
 
-_ORDER = ("classical", "ppi", "ppi++", "calibrated", "auto")
+if TYPE_CHECKING:
+    from .results import PPIResults
+
 _COLUMNS = ["term", "method", "cov_type", "estimate", "std_error", "conf_low", "conf_high"]
 
 
-def compare(model: Any, options: Options, alpha: float) -> pd.DataFrame:
+def compare(fit: Callable[..., PPIResults], options: Options, alpha: float) -> pd.DataFrame:
     """Each method takes its own default covariance, unless the rows were said to be clustered."""
     check_fraction("alpha", alpha)
-    shared: dict[str, Any] = {"pool": options.pool, "target": options.target}
+    shared: dict[str, object] = {"pool": options.pool, "target": options.target}
     if options.cov_type == "cluster":
         keywords = {"groups": options.groups, "use_correction": options.use_correction}
         shared |= {"cov_type": "cluster", "cov_kwds": keywords}
     tables = []
-    for method in _ORDER:
+    for method in METHODS:
         own = {"lam": options.lam, "cov_type": options.cov_type} if method == options.method else {}
         try:
-            results = model.fit(method, **shared | own)
+            results = fit(method, **shared | own)
         except Refused:
             continue
         except NoRoot as error:

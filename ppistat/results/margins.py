@@ -11,9 +11,11 @@ import pandas as pd
 from ..core.blocks import Array, Block
 from ..core.inference import Inference
 from ..core.linalg import whitener
+from ..equation.options import Feature
 from ..errors import PPIError, check_fraction, check_option
-from ..prepare.problem import ModelData, class_names
-from .prediction import RegressionFunction
+from ..families.base import Family
+from ..prepare.labels import class_names
+from ..prepare.problem import ModelData
 from .record import Record
 from .summary import Tables, estimate_rows
 
@@ -63,7 +65,6 @@ class Margins:
 
 def marginal_effects(
     prepared: ModelData,
-    surface: RegressionFunction,
     record: Record,
     at: str,
     method: str,
@@ -72,7 +73,7 @@ def marginal_effects(
     check_option("at", at, ("overall", "mean", "zero"))
     check_option("method", method, ("dydx", "eyex", "dyex", "eydx"))
     problem, inference = prepared.problem, record.inference
-    if problem.predicted_exog or (
+    if Feature.PREDICTED_COVARIATES in prepared.rows.features or (
         problem.sampling.designed and problem.predictions[1].size < problem.nobs
     ):
         raise PPIError("get_margeff averages over all N rows, so it needs their true covariates.")
@@ -94,7 +95,7 @@ def marginal_effects(
 
     def sums(block: Block) -> Array:
         return np.array(
-            [_effects(surface, p, block, method, binary)[:, varying].ravel() for p in points]
+            [_effects(problem.family, p, block, method, binary)[:, varying].ravel() for p in points]
         )
 
     if at == "overall":
@@ -109,12 +110,9 @@ def marginal_effects(
         )
     slopes = (effects[1 : len(axes) + 1] - effects[len(axes) + 1 :]) / (2 * _STEP)
 
-    columns = record.names if surface.reader is None else surface.reader.layout.names
-    names = [columns[column] for column in varying]
+    names = [prepared.rows.parameters.columns[column] for column in varying]
     if effects.shape[1] > len(varying):
-        if surface.reader is None:
-            names = [name.partition(":")[2] for name in names]
-        names = class_names(surface.levels or [], names)
+        names = class_names(prepared.rows.outcome.levels or [], names)
     df = np.full(len(names), inference.df.min())
     return Margins(names, Inference(effects[0], slopes.T @ slopes, df), record, at, method)
 
@@ -126,13 +124,11 @@ def in_user_columns(transform: Array | None, block: Block) -> Block:
     return replace(block, exog=block.exog @ np.linalg.inv(transform[:width, :width]))
 
 
-def _effects(
-    surface: RegressionFunction, params: Array, block: Block, method: str, binary: list[int]
-) -> Array:
+def _effects(family: Family, params: Array, block: Block, method: str, binary: list[int]) -> Array:
     """The sum over rows of each column's effect on each mean, shape (c, q)."""
-    effects = surface.family.slopes(params, block)
+    effects = family.slopes(params, block)
     if method[0] == "e":
-        effects = effects / surface.mean(params, block)[:, :, None]
+        effects = effects / family.fitted(params, block)[:, :, None]
     if method[2] == "e":
         effects = effects * block.exog[:, None, :]
     effects = effects.sum(axis=0)
@@ -140,7 +136,7 @@ def _effects(
         exog, means = block.exog.copy(), []
         for value in (0.0, 1.0):
             exog[:, column] = value
-            mean = surface.mean(params, replace(block, exog=exog))
+            mean = family.fitted(params, replace(block, exog=exog))
             means.append(np.log(mean) if method[0] == "e" else mean)
         effects[:, column] = (means[1] - means[0]).sum(axis=0)
     return effects

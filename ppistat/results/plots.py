@@ -89,7 +89,8 @@ def plot_predictions(prepared: ModelData, ax: Any) -> Any:
     if ends[0] < ends[1]:
         ax.plot(ends, ends, color="black", linewidth=0.8, linestyle=":", label="label = prediction")
     ax.set(
-        xlabel=f"Prediction from {_label(problem.predictors[0])}", ylabel=_label(prepared.outcome)
+        xlabel=f"Prediction from {_label(problem.predictors[0])}",
+        ylabel=_label(prepared.rows.outcome.title),
     )
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return figure

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Block, total
 from ..core.inference import Inference, critical_value
 from ..errors import PPIError, check_fraction, check_option, known_keywords
-from ..families.glm import GLMFamily
-from ..families.links import Logit
-from ..families.multinomial import Multinomial
-from ..tables.columns import numbers, require, unique
+from ..families.base import Family
+from ..tables.columns import Level, numbers, require, unique
+from ..tables.formulas.encoding import FormulaLayout
 from ..tables.reader import BlockReader, log_exposure
 from ..tables.sources.opening import as_source
 
@@ -23,13 +22,15 @@ from ..tables.sources.opening import as_source
 class RegressionFunction:
     """What turns parameters into fitted means."""
 
-    family: GLMFamily | Multinomial
+    family: Family
     #: None for a model of arrays.
     reader: BlockReader | None
-    levels: list[Any] | None
+    levels: list[Level] | None
     width: int
 
-    def block(self, exog: Any, offset: Any, exposure: Any) -> tuple[Block, Any]:
+    def block(
+        self, exog: object, offset: ArrayLike | None, exposure: ArrayLike | None
+    ) -> tuple[Block, pd.Index]:
         """New rows as a block, and their index."""
         if self.reader is None:
             matrix = np.atleast_2d(numbers(exog, "exog", None))
@@ -42,17 +43,18 @@ class RegressionFunction:
         else:
             frame = _as_frame(exog)
             reader, index = self.reader, frame.index
-            given = {"offset": offset, "exposure": exposure}
-            reader = replace(
-                reader, **{key: None for key, value in given.items() if value is not None}
-            )
+            if offset is not None:
+                reader = replace(reader, offset=None)
+            if exposure is not None:
+                reader = replace(reader, exposure=None)
             named = [name for name in (reader.offset, reader.exposure) if name is not None]
             if hidden := [
-                name for name in named if str(name).startswith("<") and name not in frame
+                str(name) for name in named if str(name).startswith("<") and name not in frame
             ]:
                 raise PPIError(
                     f"The model had an array as {hidden[0][1:].split()[0]}=. Give one here too."
                 )
+            assert isinstance(reader.layout, FormulaLayout)
             columns = unique(*(factor.columns for factor in reader.layout.factors.values()), named)
             require(columns, frame.columns.tolist(), "exog")
             block = reader(frame, np.empty((len(frame), 0)))
@@ -66,26 +68,18 @@ class RegressionFunction:
         ]
         return replace(block, offset=total([block.offset, *extra])), index
 
-    def mean(self, params: Array, block: Block) -> Array:
-        """Shape (n, 1), or (n, classes)."""
-        if isinstance(self.family, Multinomial):
-            return self.family.probabilities(params, block)
-        return self.family.mean(params, block)
-
     def predict(
-        self, params: Array, block: Block, index: Any, which: str
+        self, params: Array, block: Block, index: pd.Index, which: str
     ) -> pd.Series | pd.DataFrame:
         check_option("which", which, ("mean", "linear"))
-        if not isinstance(self.family, Multinomial):
-            eta = self.family.eta(params, block)
-            return pd.Series(eta if which == "linear" else self.family.link.inverse(eta), index)
-        if which == "mean":
-            return pd.DataFrame(self.mean(params, block), index, self.levels)
-        eta = block.exog @ params.reshape(-1, self.width).T
-        return pd.DataFrame(np.column_stack([np.zeros(len(eta)), eta]), index, self.levels)
+        fitted = self.family.fitted if which == "mean" else self.family.linear_predictor
+        values = fitted(params, block)
+        if values.shape[1] == 1:
+            return pd.Series(values[:, 0], index)
+        return pd.DataFrame(values, index, self.levels)
 
 
-def _as_frame(exog: Any) -> pd.DataFrame:
+def _as_frame(exog: object) -> pd.DataFrame:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame() if isinstance(exog.name, str) else exog.to_dict()
     if isinstance(exog, dict) and all(np.ndim(value) == 0 for value in exog.values()):
@@ -100,21 +94,14 @@ class Prediction:
     """
 
     def __init__(
-        self, surface: RegressionFunction, inference: Inference, block: Block, index: Any
+        self, regression: RegressionFunction, inference: Inference, block: Block, index: pd.Index
     ) -> None:
-        family, self._df = surface.family, inference.df.min()
-        if isinstance(family, Multinomial):
-            self._link: Any = Logit()
-            shares = family.probabilities(inference.params, block)
-            classes = shares.shape[1]
-            # ∂ logit(π_c) / ∂η_k = (1{c = k} - π_k) / (1 - π_c)
-            slopes = (np.eye(classes) - shares[:, None, :])[:, :, 1:] / (1 - shares)[:, :, None]
-            gradient = np.einsum("nck,nq->nckq", slopes, block.exog).reshape(shares.size, -1)
-            self._eta = self._link(shares.ravel())
-            index = pd.MultiIndex.from_product([index, surface.levels], names=[index.name, "class"])
-        else:
-            self._link, gradient = family.link, block.exog
-            self._eta = family.eta(inference.params, block)
+        self._df = inference.df.min()
+        self._link, self._eta, gradient = regression.family.linearized(inference.params, block)
+        if len(self._eta) > len(block):
+            index = pd.MultiIndex.from_product(
+                [index, regression.levels], names=[index.name, "class"]
+            )
         self._error = np.sqrt(np.maximum(((gradient @ inference.cov) * gradient).sum(axis=1), 0))
         self.row_labels = index
         self.predicted = self.predicted_mean = self._link.inverse(self._eta)

@@ -8,31 +8,29 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.inference import spread
-from ..covariance import sandwich
-from ..equation.options import Options
+from ..covariance import COVARIANCES, Fit, sandwich
+from ..equation.options import Feature, Options
 from ..equation.problem import Problem
 from ..errors import Notes, listing
-from ..families.descriptive import Mean, Quantile
-from ..methods.fit import Fit, is_share
-from ..prepare.checks import check_dominant_row
+from ..methods import METHODS
 from ..prepare.problem import ModelData
+from .cautions import caution
 from .record import Record
 
 
 def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Record:
     problem, covariance = prepared.problem, fit.covariance
-    names = prepared.all_names or problem.names
+    rows, names = prepared.rows, prepared.rows.parameters.names
     estimated = set(problem.names)
     present = np.array([name in estimated for name in names])
     notes = Notes(list(prepared.notes))
     if fit.estimate.remark:
-        chosen = "method='auto' chose as follows. " * (options.method == "auto")
-        notes.add(chosen + fit.estimate.remark)
-    _caution(prepared, options, fit, notes)
+        notes.add(fit.estimate.remark)
+    caution(prepared, options, fit, notes)
     _advise(prepared, options, fit, baseline, notes)
 
     lam, effect = fit.estimate.lam, covariance.design_effect
-    by_predictor = len(lam) == len(problem.predictors) and not isinstance(problem.family, Quantile)
+    by_predictor = len(lam) == len(problem.predictors) and not problem.family.q
     return Record(
         names=list(names),
         inference=fit.inference.spread(present),
@@ -47,14 +45,14 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
         design_effect=None if effect is None else spread(effect, present),
         nobs=problem.nobs,
         n_labeled=len(problem.labeled),
-        outcome=prepared.outcome,
-        model=prepared.model,
-        predictor="none" if options.method == "classical" else prepared.predictor,
+        outcome=rows.outcome.title,
+        model=rows.title,
+        predictor=rows.predictor if METHODS[options.method].uses_predictions else "none",
         method=options.method,
         cov_type=options.cov_type,
         target=options.target,
         pool=options.pool,
-        terms=prepared.terms,
+        terms=rows.parameters.terms,
         notes=notes.lines,
     )
 
@@ -78,62 +76,12 @@ def _effective_n(prepared: ModelData, options: Options, fit: Fit, baseline: Fit 
         return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
 
 
-def _caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
-    """Warn of what makes the result itself doubtful."""
-    problem, names = prepared.problem, np.array(prepared.problem.names)
-    labels, n = problem.labeled.endog, len(problem.labeled)
-    for message in fit.covariance.cautions:
-        notes.warn(message)
-    if problem.smoother is not None and options.cov_type == "two-sample":
-        notes.warn(
-            "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
-            "check it, so the interval is too short. Use cov_type='vc', or CrossFit."
-        )
-    if isinstance(problem.family, Quantile):
-        levels = np.array(problem.family.q)
-        if (extreme := n * np.minimum(levels, 1 - levels) < 3).any():
-            notes.warn(
-                f"Fewer than 3 of the {n} labels are expected beyond {listing(names[extreme])}. "
-                "Its interval stops at the values seen and may be too short. Label more rows."
-            )
-        return
-    check_dominant_row(fit.covariance.shares, labels, prepared.index, problem.names, notes)
-    params, share = fit.inference.params, is_share(problem)
-    if share and options.cov_type == "HC3":
-        return
-    if share and (outside := (params < -1e-12) | (params > 1 + 1e-12)).any():
-        notes.warn(
-            f"The rectified share {listing(names[outside])} is outside 0 to 1. "
-            "method='auto' keeps shares and their intervals inside."
-        )
-    if n < problem.nobs and (equal := _equal_labels(problem)).any():
-        which = f" of {listing(names[equal])}" * isinstance(problem.family, Mean)
-        remedy = (
-            "Label more rows." if options.cov_type == "HC3" else "method='auto' allows for some."
-        )
-        notes.warn(
-            f"All labels{which} are equal, so the standard error may miss values that no label "
-            f"showed. {remedy}"
-        )
-
-
-def _equal_labels(problem: Problem) -> Array:
-    """For each parameter, whether the two or more labels that bear on it are all equal."""
-    labels, exog = problem.labeled.endog, problem.labeled.exog
-    if isinstance(exog, np.ndarray):
-        return np.full(len(problem.names), not np.ptp(labels, axis=0).any())
-    # A labeled row is in exactly one domain, so the sparse matrix's indices are the domains.
-    firsts = labels[np.unique(exog.indices, return_index=True)[1]]
-    differing = exog.T @ (labels != firsts[exog.indices]).any(axis=1)
-    return np.tile((differing == 0) & (exog.sum(axis=0) > 1), labels.shape[1])
-
-
 def _advise(
     prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, notes: Notes
 ) -> None:
     """Say what the predictions bought, and what would buy more."""
     problem = prepared.problem
-    if options.method == "classical":
+    if not METHODS[options.method].uses_predictions:
         return
     if len(problem.labeled) == problem.nobs:
         notes.add("No outcome is missing, so every row is labeled and the predictions add nothing.")
@@ -150,7 +98,7 @@ def _advise(
                 f"{'up to ' * int(wider.sum() > 1)}{ratios.max():.2f} times as wide."
                 f"{_diagnosis(problem)}{hint}"
             )
-    if options.cov_type == "plugin" and not isinstance(problem.family, Quantile):
+    if options.cov_type == "plugin" and not problem.family.q:
         centered = sandwich(fit.estimate, replace(options, cov_type="centered")).cov.diagonal()
         ratio = np.divide(fit.variances, centered, out=np.ones(len(centered)), where=centered > 0)
         if ratio.max() > 1.1**2:
@@ -160,8 +108,9 @@ def _advise(
                 f"{ratio.max() ** 0.5:.2f} times as wide as needed. "
                 "method='auto' or cov_type='centered' avoids that."
             )
+    guarded = COVARIANCES[options.cov_type].correction.allows_for_unseen
     agree = np.array_equal(problem.labeled.endog, problem.predictions[0].endog)
-    if agree and options.cov_type != "HC3" and not problem.predicted_exog:
+    if agree and not (guarded or Feature.PREDICTED_COVARIATES in prepared.rows.features):
         notes.add(
             "The predictions equal every label, and this interval takes them to be perfect. "
             "method='auto' allows for errors too rare to have been seen."

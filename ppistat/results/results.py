@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Block
 from ..equation.options import Options
 from ..errors import PPIError, check_fraction, check_option, known_keywords
 from ..prepare.problem import ModelData
-from . import storage
+from . import pickles, storage
 from .prediction import Prediction, RegressionFunction
 from .record import Record
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from rpy2.robjects import ListVector
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+    from ..tables.sources import Table
     from .margins import Margins
     from .planning import Plan
     from .summary import Tables
+
+#: Text such as "x1 = x2", a matrix R, or (R, q).
+Hypothesis = str | ArrayLike | tuple[ArrayLike, ArrayLike]
+_PICKLE_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -42,27 +51,21 @@ class PPIResults:
         record: Record,
         model: Any = None,
         prepared: ModelData | None = None,
-        surface: RegressionFunction | None = None,
+        function: RegressionFunction | None = None,
         options: Options | None = None,
     ) -> None:
-        self._record, self._prepared, self._surface = record, prepared, surface
+        self._record, self._prepared, self._function = record, prepared, function
         self._options = options
-        self.model = model or Names(record.outcome, list(record.names))
+        self.model: Any = model or Names(record.outcome, list(record.names))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Callable[..., PPIResults], tuple[object, ...]]:
         """A pickle leaves the rows behind, and a formula's function that cannot be pickled."""
-        try:
-            surface = pickle.dumps(self._surface)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            surface = pickle.dumps(None)
-        return {"record": self._record, "surface": surface}
+        fields = storage.to_fields(self._record, lambda array: array)
+        return _unpickle, (_PICKLE_VERSION, fields, pickles.dumps(self._function))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        try:
-            surface = pickle.loads(state["surface"])
-        except (AttributeError, ImportError):
-            surface = None
-        PPIResults.__init__(self, state["record"], surface=surface)
+        """For the pickles of version 0.1."""
+        PPIResults.__init__(self, state["record"], function=pickles.loads(state["surface"]))
 
     def __repr__(self) -> str:
         record = self._record
@@ -215,7 +218,7 @@ class PPIResults:
         return pd.DataFrame([row | {"converged": self.converged}])
 
     @known_keywords
-    def t_test(self, r_matrix: Any) -> ContrastResults:
+    def t_test(self, r_matrix: Hypothesis) -> ContrastResults:
         """Test each row of Rθ = q, given as text such as `"x1 = x2"`, a matrix or `(R, q)`."""
         from .hypotheses import Contrasts, Restrictions
 
@@ -223,7 +226,7 @@ class PPIResults:
 
     @known_keywords
     def wald_test(
-        self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True
+        self, r_matrix: Hypothesis, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
         """Test Rθ = q jointly, given as for `t_test`. The statistic is χ².
 
@@ -239,7 +242,7 @@ class PPIResults:
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
@@ -258,7 +261,7 @@ class PPIResults:
 
         self._rows("compare")
         assert self._options is not None
-        return compare(self.model, self._options, alpha)
+        return compare(self.model.fit, self._options, alpha)
 
     @known_keywords
     def plan(
@@ -291,7 +294,12 @@ class PPIResults:
         return plan(self._record, goal, term)
 
     @known_keywords
-    def plot(self, kind: str = "coefficients", alpha: float = 0.05, ax: Any = None) -> Any:
+    def plot(
+        self,
+        kind: Literal["coefficients", "predictions"] = "coefficients",
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw with matplotlib, and return the figure.
 
         Args:
@@ -307,11 +315,11 @@ class PPIResults:
             return plot_predictions(self._rows("A plot of predictions"), ax)
         return plot_coefficients(self._record, alpha, ax)
 
-    def save(self, path: Any) -> None:
+    def save(self, path: str | PathLike[str]) -> None:
         """Write the results as JSON, with no rows of data. `ppistat.load` reads them back."""
         storage.save(self._record, path)
 
-    def to_r(self) -> Any:
+    def to_r(self) -> ListVector:
         """The results as an R object that answers `coef`, `vcov`, `confint` and the like."""
         from ..r.session import call
         from .to_r import fields
@@ -327,14 +335,16 @@ class PPIResults:
         return self._prepared
 
     def _regression(self, purpose: str) -> RegressionFunction:
-        if self._surface is None:
+        if self._function is None:
             raise PPIError(
                 f"{purpose} is for GLM and multinomial regressions. It is also lost in a saved "
                 "file, and in a pickle if the formula's functions cannot be pickled."
             )
-        return self._surface
+        return self._function
 
-    def _block(self, purpose: str, exog: Any, offset: Any, exposure: Any) -> tuple[Block, Any]:
+    def _block(
+        self, purpose: str, exog: object, offset: ArrayLike | None, exposure: ArrayLike | None
+    ) -> tuple[Block, pd.Index]:
         from .margins import in_user_columns
 
         if exog is not None:
@@ -343,25 +353,32 @@ class PPIResults:
             raise PPIError("offset= and exposure= go with new rows. Give exog too.")
         prepared = self._rows(f"{purpose} without exog")
         block = in_user_columns(prepared.problem.transform, prepared.problem.labeled)
-        return block, pd.RangeIndex(len(block)) if prepared.index is None else prepared.index
+        return block, prepared.rows.index
 
     @known_keywords
     def predict(
-        self, exog: Any = None, offset: Any = None, exposure: Any = None, which: str = "mean"
+        self,
+        exog: Table | ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        which: Literal["mean", "linear"] = "mean",
     ) -> pd.Series | pd.DataFrame:
         """Fitted means, or with `which="linear"` their link. By default at the labeled rows."""
-        surface = self._regression("predict")
+        function = self._regression("predict")
         block, index = self._block("predict", exog, offset, exposure)
-        return surface.predict(self._record.inference.params, block, index, which)
+        return function.predict(self._record.inference.params, block, index, which)
 
     @known_keywords
     def get_prediction(
-        self, exog: Any = None, offset: Any = None, exposure: Any = None
+        self,
+        exog: Table | ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
     ) -> Prediction:
         """Fitted means with `se_mean`, `conf_int()` and `summary_frame()`."""
-        surface = self._regression("get_prediction")
+        function = self._regression("get_prediction")
         block, index = self._block("get_prediction", exog, offset, exposure)
-        return Prediction(surface, self._record.inference, block, index)
+        return Prediction(function, self._record.inference, block, index)
 
     @known_keywords
     def get_margeff(
@@ -376,10 +393,20 @@ class PPIResults:
         """
         from .margins import marginal_effects
 
-        surface, prepared = self._regression("get_margeff"), self._rows("get_margeff")
-        return marginal_effects(prepared, surface, self._record, at, method, dummy)
+        self._regression("get_margeff")
+        return marginal_effects(self._rows("get_margeff"), self._record, at, method, dummy)
 
 
-def load(path: Any) -> PPIResults:
+def load(path: str | PathLike[str]) -> PPIResults:
     """Read results that `save` wrote. They have all that does not need the rows or the formula."""
     return PPIResults(storage.load_record(path))
+
+
+def _unpickle(version: int, fields: dict[str, object], function: bytes | None) -> PPIResults:
+    if version > _PICKLE_VERSION:
+        raise PPIError("These results were pickled by a newer ppistat. Upgrade ppistat.")
+    record = storage.from_fields(fields, lambda array: array)
+    return PPIResults(record, function=pickles.loads(function))
+
+
+_unpickle.__module__ = "ppistat"  # the one name of ours that a pickle holds

@@ -5,10 +5,13 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from ..core.blocks import Array
 from ..core.inference import Inference
 from ..errors import PPIError
 from ..tables.files.locate import as_path, read_bytes, write_whole
@@ -26,28 +29,44 @@ _FITS = ("inference", "baseline")
 _FIT_ARRAYS = ("params", "cov", "df", "trials", "alphas", "lower", "upper")
 
 
-def _encode(values: Any) -> Any:
+def _encode(values: Array | float | None) -> object:
     """JSON has no NaN or infinity, so those go as text."""
     if isinstance(values, np.ndarray):
         return [_encode(item) for item in values]
     return None if values is None else float(values) if math.isfinite(values) else str(values)
 
 
-def _decode(values: Any) -> Any:
+def _decode(values: object) -> Array | None:
     return None if values is None else np.array(values, object).astype(float)
 
 
-def _checksum(results: Any) -> str:
+def _checksum(results: object) -> str:
     return hashlib.sha256(json.dumps(results, sort_keys=True).encode()).hexdigest()
 
 
-def save(record: Record, path: Any) -> None:
+def to_fields(record: Record, convert: Callable) -> dict[str, Any]:
+    """The record as dicts, with `convert` applied to each array."""
     results = {name: getattr(record, name) for name in _PLAIN}
     results["terms"] = [[name, at] for name, at in record.terms.items()]  # a list keeps its order
-    results |= {name: _encode(getattr(record, name)) for name in _ARRAYS}
+    results |= {name: convert(getattr(record, name)) for name in _ARRAYS}
     for name in _FITS:
         fit = getattr(record, name)
-        results[name] = fit and {part: _encode(getattr(fit, part)) for part in _FIT_ARRAYS}
+        results[name] = fit and {part: convert(getattr(fit, part)) for part in _FIT_ARRAYS}
+    return results
+
+
+def from_fields(results: dict[str, Any], convert: Callable) -> Record:
+    fields = {name: results[name] for name in _PLAIN}
+    fields["terms"] = dict(results["terms"])
+    fields |= {name: convert(results[name]) for name in _ARRAYS}
+    for name in _FITS:
+        fit = results[name]
+        fields[name] = fit and Inference(**{part: convert(fit[part]) for part in _FIT_ARRAYS})
+    return Record(**fields)
+
+
+def save(record: Record, path: str | PathLike[str]) -> None:
+    results = to_fields(record, _encode)
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -57,7 +76,7 @@ def save(record: Record, path: Any) -> None:
     write_whole(as_path(path), (json.dumps(document, allow_nan=False) + "\n").encode())
 
 
-def load_record(path: Any) -> Record:
+def load_record(path: str | PathLike[str]) -> Record:
     path = as_path(path)
     damaged = PPIError(
         f"{path} is damaged, or was not written by results.save(). Fit and save again."
@@ -79,14 +98,8 @@ def load_record(path: Any) -> Record:
         results = document["results"]
         if document["sha256"] != _checksum(results):
             raise damaged
-        fields = {name: results[name] for name in _PLAIN}
-        fields["terms"] = dict(results["terms"])
-        fields |= {name: _decode(results[name]) for name in _ARRAYS}
-        for name in _FITS:
-            fit = results[name]
-            fields[name] = fit and Inference(**{part: _decode(fit[part]) for part in _FIT_ARRAYS})
+        return from_fields(results, _decode)
     except PPIError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged from None
-    return Record(**fields)

@@ -5,20 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..core.blocks import Array
-
-
-def one_hot(codes: Array, size: int) -> sparse.csr_array:
-    """A sparse indicator matrix. A negative code gives a row of zeros."""
-    known = codes >= 0
-    starts = np.concatenate([[0], np.cumsum(known)])
-    return sparse.csr_array((np.ones(starts[-1]), codes[known], starts), shape=(len(codes), size))
-
-
-def group_sums(values: Array, codes: Array, size: int) -> Array:
-    return values.sum(axis=0, keepdims=True) if size == 1 else one_hot(codes, size).T @ values
+from .groups import group_sums
 
 
 @dataclass(frozen=True)
@@ -75,6 +64,14 @@ class Sampling:
         """Each row's first-stage unit, or None if no two rows share one."""
         unit = self.stages[0].unit
         return None if unit is None or np.bincount(unit).max() == 1 else unit
+
+    @property
+    def strata(self) -> Array | None:
+        """Each row's stratum, or None if there is but one."""
+        first = self.stages[0]
+        if len(first.scale) == 1:
+            return None
+        return first.stratum if first.unit is None else first.stratum[first.unit]
 
     def deviations(self, values: Array) -> list[Array]:
         """For each stage D, such that the variance of Σ w_j v_j is the sum of the D'D."""

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.blocks import Matrix
 from ..errors import Notes, PPIError, listing
-from ..sampling.stages import one_hot
+from ..sampling.groups import one_hot
 from . import limits
 from .columns import codes_of, plain, sorted_levels
 from .inputs import SplitRows

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+
+from patsy import Term
 
 from ..errors import PPIError, listing, show
 from ..families.base import Family
-from ..families.descriptive import Mean, Quantile
-from ..families.multinomial import Multinomial
-from .columns import require, unique
+from .columns import Column, require, unique
 from .formulas.factors import Factor
 from .formulas.parsing import parse
-from .outcome import Classes
 from .sources.base import Source
 
 
@@ -23,30 +21,37 @@ class Estimand:
     title: str
     outcome: Factor
     #: A regression's terms and their factors. None for a mean, total, ratio or quantile.
-    terms: list[Any] | None = None
+    terms: list[Term] | None = None
     factors: dict[str, Factor] = field(default_factory=dict)
-    by: tuple[Any, ...] = ()
-    offset: Any = None
-    exposure: Any = None
-    denominator: Any = None
+    by: tuple[Column, ...] = ()
+    offset: Column = None
+    exposure: Column = None
+    denominator: Column = None
 
     @classmethod
     def regression(
-        cls, formula: str, family: Family, table: Source, scope: Mapping[str, Any], **columns: Any
+        cls, formula: str, family: Family, table: Source, scope: Mapping[str, object]
     ) -> Estimand:
         left, terms = parse(formula)
         codes = unique([left], (factor.code for term in terms for factor in term.factors))
         factors = {code: Factor.parse(code, table.columns, table.role, scope) for code in codes}
         if any(factor.code == left for term in terms for factor in term.factors):
             raise PPIError(f"The outcome {show(left)} is on both sides of the formula.")
-        return cls(family, family.title, factors.pop(left), terms, factors, **columns)
+        return cls(family, family.title, factors.pop(left), terms, factors)
 
     @classmethod
     def descriptive(
-        cls, title: str, family: Family, outcome: Any, table: Source, by: Any = None, **columns: Any
+        cls,
+        title: str,
+        family: Family,
+        outcome: Column,
+        table: Source,
+        by: object = None,
+        denominator: Column = None,
     ) -> Estimand:
         by = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
-        for name in (outcome, *by, *columns.values()):
+        columns = [outcome, *by] + [denominator] * (denominator is not None)
+        for name in columns:
             if not isinstance(name, str | int):
                 raise PPIError(
                     f"Give a column's name, not {type(name).__name__}; or use ppistat.PPI."
@@ -55,31 +60,29 @@ class Estimand:
             raise PPIError(
                 f"Give the outcome's name, not the formula {show(outcome)}; or use ppi_glm."
             )
-        require((outcome, *by, *columns.values()), table.columns, table.role)
-        return cls(family, title, Factor.column(outcome), by=by, **columns)
-
-    @property
-    def classes(self) -> Classes:
-        if isinstance(self.family, Multinomial):
-            return "multinomial"
-        return "shares" if isinstance(self.family, Mean) else "refuse"
+        require(columns, table.columns, table.role)
+        return cls(family, title, Factor.column(outcome), by=by, denominator=denominator)
 
     @property
     def soft(self) -> bool:
         """A prediction stands for the outcome's mean. A quantile needs a value instead."""
-        return not isinstance(self.family, Quantile)
+        return not self.family.q
 
     @property
-    def variables(self) -> list[Any]:
+    def all_factors(self) -> list[Factor]:
+        return [self.outcome, *self.factors.values()]
+
+    @property
+    def variables(self) -> list[Column]:
         """The columns in the formula's right side."""
         return unique(*(factor.columns for factor in self.factors.values()))
 
     @property
-    def extras(self) -> list[Any]:
+    def extras(self) -> list[Column]:
         named = (self.offset, self.exposure, self.denominator)
         return [*self.by, *(name for name in named if name is not None)]
 
-    def outcome_variable(self, shared: list[Any]) -> Any:
+    def outcome_variable(self, shared: list[Column]) -> Column:
         """The column that predictions stand in for. In `I(y - x)` it is the one rows may lack."""
         columns = [name for name in self.outcome.columns if name not in self.variables]
         if not columns:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from numbers import Real
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block, Blocks, HeldBlocks, total
+from ..core.blocks import Array, Block, Blocks, HeldBlocks, Matrix, Sum, total
 from ..errors import PPIError, show
-from .columns import is_missing, numbers, plain, where
+from .columns import Column, is_missing, numbers, plain, where
 from .inputs import SplitRows
 from .sources.base import Columns
 
@@ -21,7 +23,7 @@ _HELD_BYTES = 256 * 2**20  # a source whose blocks fit in this is read only once
 MakeBlock = Callable[[pd.DataFrame], Block]
 
 
-def log_exposure(values: Any, what: str, index: Any) -> Array:
+def log_exposure(values: pd.Series | Array, what: str, index: pd.Index) -> Array:
     exposure = numbers(values, what, index)
     if (bad := exposure <= 0).any():
         raise PPIError(
@@ -30,15 +32,21 @@ def log_exposure(values: Any, what: str, index: Any) -> Array:
     return np.log(exposure)
 
 
+class Layout(Protocol):
+    """The model's columns: a formula's, or the domains of `by`."""
+
+    def matrix(self, frame: pd.DataFrame) -> Matrix: ...
+
+
 @dataclass(frozen=True)
 class BlockReader:
     """Reads all that a block holds but the outcome."""
 
-    layout: Any
-    offset: Any = None
-    exposure: Any = None
-    denominator: Any = None
-    groups: Any = None
+    layout: Layout
+    offset: Column = None
+    exposure: Column = None
+    denominator: Column = None
+    groups: Column = None
 
     def __call__(self, frame: pd.DataFrame, endog: Array) -> Block:
         offset = denominator = groups = None
@@ -56,12 +64,29 @@ class BlockReader:
 
 
 def group_ids(column: pd.Series) -> Array:
+    """An integer for each value, the same in every chunk and whatever type holds it."""
     if (missing := is_missing(column)).any():
         raise PPIError(
             f"The groups {show(column.name)} are missing in {where(column.index, missing)}. Every "
             "row needs its group."
         )
-    return plain(column).to_numpy()
+    codes, distinct = pd.factorize(plain(column))
+    values = np.asarray(distinct)
+    if values.dtype.kind in "biuf":
+        return _number_ids(values)[codes]
+    values = np.fromiter(distinct, object)
+    ids = pd.util.hash_array(np.fromiter(map(str, values), object)).view(np.int64)
+    numeric = np.array([isinstance(value, Real) for value in values], bool)
+    ids[numeric] = _number_ids(values[numeric].astype(float))
+    return ids[codes]
+
+
+def _number_ids(values: Array) -> Array:
+    if values.dtype.kind != "f":
+        return values.astype(np.int64)
+    values = values.astype(float)
+    whole = (values == np.floor(values)) & (np.abs(values) < 2.0**63)
+    return np.where(whole, np.where(whole, values, 0).astype(np.int64), values.view(np.int64))
 
 
 @dataclass(frozen=True)
@@ -72,7 +97,7 @@ class StreamedBlocks:
     rows: int
     maps: tuple[Callable[[Block], Block], ...] = ()
 
-    def reduce(self, function: Callable[[Block], Any]) -> Any:
+    def reduce(self, function: Callable[[Block], Sum]) -> Sum:
         step = partial(_reduce_chunk, self.make, self.maps, function)
         result, rows, _ = self.tables.scan(step, self.columns)
         if rows != self.rows:
@@ -86,8 +111,10 @@ class StreamedBlocks:
         return replace(self, maps=(*self.maps, function))
 
 
-def _reduce_chunk(make: MakeBlock, maps: tuple, function: Callable, frame: pd.DataFrame) -> Any:
-    def mapped(block: Block) -> Any:
+def _reduce_chunk(
+    make: MakeBlock, maps: tuple, function: Callable[[Block], Sum], frame: pd.DataFrame
+) -> Sum:
+    def mapped(block: Block) -> Sum:
         for each in maps:
             block = each(block)
         return function(block)
@@ -99,15 +126,15 @@ def first_pass(
     tables: SplitRows,
     columns: Columns,
     make: MakeBlock,
-    inspect: Callable[[pd.DataFrame, list[Block]], Any],
-) -> tuple[Blocks, Any, int, Any]:
+    inspect: Callable[[pd.DataFrame, list[Block]], Sum],
+) -> tuple[Blocks, Sum | None, int, Counter]:
     """Check and count every row once. Returns the blocks, the sum of `inspect`, and the counts."""
     held: list[Block] = []
     room = (
         np.inf if tables.in_memory else _HELD_BYTES if tables.source and tables.source.local else -1
     )
 
-    def visit(frame: pd.DataFrame) -> Any:
+    def visit(frame: pd.DataFrame) -> Sum:
         nonlocal room
         whole = make(frame)
         blocks = whole.split()

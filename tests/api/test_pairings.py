@@ -3,7 +3,6 @@
 import itertools
 import re
 from functools import partial
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -11,7 +10,8 @@ from sklearn.linear_model import LinearRegression
 
 import ppistat
 from ppistat import CrossFit, Design, KernelRidge, PPIError, SingleFit, families
-from ppistat.equation.options import CovType, Method
+from ppistat.covariance import COVARIANCES
+from ppistat.methods import METHODS
 from tests.helpers import OUTCOMES, simulate, split
 
 ROWS = simulate(700).assign(
@@ -55,7 +55,7 @@ def test_each_pairing_works_or_is_refused_by_name(estimand, predictor):
             continue
         model, worked = make(*arguments, design=design), set()
         alone = model.fit("classical", target="superpopulation")
-        for method, cov_type in itertools.product(get_args(Method), [None, *get_args(CovType)]):
+        for method, cov_type in itertools.product(METHODS, [None, *COVARIANCES]):
             keywords = {"groups": "site"} if cov_type == "cluster" else None
             try:
                 results = model.fit(

@@ -5,18 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.blocks import Array, Block
-from .influence import Covariance, Influence
+from .influence import Influence, Variance
 
 _OPTIMISM = 4.0  # how far the leave-one-out variance may exceed the reported one
 
 
-def variance_corrected(influence: Influence) -> Covariance:
-    """{Var(m̂) - σ̂² mean|s(x)|²}/N + σ̂² |mean s(x)|², with s(x) the weights on the labels."""
+def variance_corrected(influence: Influence) -> Variance:
+    """{Var(m̂) - σ̂² mean|s(x)|²}/N + σ̂² |mean s(x)|², with s(x) the weights on the labels.
+
+    This is the whole variance: the algorithm does not part the two phases.
+    """
     problem, n = influence.problem, influence.n
     smoother, pool = problem.smoother, problem.predictions[1]
+    assert smoother is not None
     center = influence.estimate.params[0]
 
     def sums(block: Block) -> tuple[float, float, Array, float]:
+        assert block.features is not None
         values = block.endog[:, 0] - center
         return values.sum(), values @ values, *smoother.weight_sums(block.features)
 
@@ -45,7 +50,5 @@ def variance_corrected(influence: Influence) -> Covariance:
             f"far too short: its residual variance is {noise:.3g}, but its leave-one-out error is "
             f"{leave_one_out:.3g}. Use KernelRidge() with its defaults, or CrossFit."
         )
-    cov, V2 = np.array([[variance]]), np.array([[n * correction]])
-    return Covariance(
-        cov, influence.V1, V2, influence.shares(influence.rectifier), cautions=cautions
-    )
+    matrix = np.array([[variance]])
+    return Variance(matrix, np.array([[n * correction]]), np.sqrt(matrix), cautions)

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ..core.blocks import Array, Block
-from ..core.linalg import gram, solve, whitener
-from ..equation.problem import Equation, Estimate, Problem
-from ..errors import NoRoot
-from ..families.base import Family
+from ...core.blocks import Array, Block
+from ...core.linalg import gram, solve, whitener
+from ...equation.problem import Equation, Estimate, Problem
+from ...errors import NoRoot
+from ...families.base import Family
 
 
 def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Array, Array, Array]:
@@ -31,15 +31,17 @@ def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Ar
     return 1 / weights.sum() + basis @ gap, basis, whiten
 
 
-def calibrate_scores(problem: Problem, pilot: Array | None, debias: bool) -> Estimate:
+def calibrate_scores(
+    problem: Problem, bias: Callable[[Problem, Array, Array], Array] | None = None
+) -> Estimate:
     """The Chen-Chen estimator: λ is the matrix that regresses U on Ũ.
 
     Ũ is taken at the fit to the predictions alone. Nothing is assumed of how U depends on what is
-    predicted, so this serves predicted covariates and custom families.
+    predicted, so this serves predicted covariates and custom families. `bias` is taken off the
+    equation.
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-    if pilot is None:
-        pilot = Equation(problem, 1.0).solve()[0]
+    pilot = Equation(problem, 1.0).solve()[0] if problem.pilot is None else problem.pilot
     try:
         naive = Equation(replace(problem, labeled=problem.predictions[0]), 1.0).solve(pilot)[0]
     except NoRoot:
@@ -47,12 +49,12 @@ def calibrate_scores(problem: Problem, pilot: Array | None, debias: bool) -> Est
 
     g, basis, whiten = g_weights(problem, partial(family.scores, naive))
     shift = (weights * g) @ family.scores(pilot, labeled)
-    if debias and problem.sampling.clusters is None:
-        shift -= _bias(problem, pilot, basis)
+    if bias is not None:
+        shift -= bias(problem, pilot, basis)
     equation = Equation(problem, 0.0, shift)
     params, information = equation.solve(pilot)
 
-    coefs, residuals = _regress(weights, basis, family.scores(params, labeled))
+    coefs, residuals = regress(weights, basis, family.scores(params, labeled))
     matrix = whiten @ coefs
     bread = problem.to_user(solve(information, np.eye(len(params))))
     return Estimate(
@@ -73,24 +75,7 @@ def _projected_scores(family: Family, params: Array, matrix: Array, block: Block
     return family.scores(params, block) @ matrix
 
 
-def _regress(weights: Array, basis: Array, scores: Array) -> tuple[Array, Array]:
+def regress(weights: Array, basis: Array, scores: Array) -> tuple[Array, Array]:
     """Coefficients and residuals of the scores on a constant and the whitened `basis`."""
     coefs = (basis.T * weights) @ scores
     return coefs, scores - weights @ scores / weights.sum() - basis @ coefs
-
-
-def _bias(problem: Problem, params: Array, basis: Array) -> Array:
-    """The equation's bias of order 1/n, from taking λ and the Jacobian from the same labels.
-
-    It is Σ w² (2 I_j Î⁻¹ λŨ_j - |z_j|² e_j), with I_j row j's information, z the whitened Ũ and e
-    the deleted residual.
-    """
-    family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-    coefs, residuals = _regress(weights, basis, family.scores(params, labeled))
-    moves = solve(Equation(problem, 0.0)(params, "observed")[1], (basis @ coefs).T)
-    lengths = np.square(basis).sum(axis=1)
-    terms = -residuals * (lengths / np.maximum(1 - weights * (1 + lengths), 0.1))[:, None]
-    for step, move in zip(np.diag(1e-4 * family.scale(params, labeled)), moves, strict=True):
-        change = family.scores(params - step, labeled) - family.scores(params + step, labeled)
-        terms += change * (move / step.sum())[:, None]
-    return (1 - len(labeled) / problem.nobs) * weights**2 @ terms

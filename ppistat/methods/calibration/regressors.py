@@ -8,14 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from ..core.blocks import Array, Block
-from ..core.linalg import dense, least_squares
-from ..equation.problem import Problem
+from ...core.blocks import Array, Block
+from ...core.linalg import dense, least_squares
+from ...equation.problem import Problem
 
-Column = Callable[[Block], Array]
-
-_SPLINE_FROM = 150  # independent labels, below which a spline costs more than it gains
-_REACH = 3.0  # how many of their own ranges the labeled predictions are trusted beyond
+Regressor = Callable[[Block], Array]
+Group = Sequence[Regressor]
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Prediction:
         return values if self.low == -np.inf else values.clip(self.low, self.high)
 
 
-def evaluate(columns: Sequence[Column], block: Block) -> Array:
+def evaluate(columns: Sequence[Regressor], block: Block) -> Array:
     values = np.empty((len(block), len(columns)), order="F")
     for at, column in enumerate(columns):
         values[:, at] = column(block)
@@ -47,7 +45,12 @@ class Stepwise:
         self._basis = np.linalg.qr(base * self._root)[0]
         self._residuals = self._remainder(endog * self._root, self._basis)
         self._negligible = 1e-27 * np.square(endog * self._root).sum()
-        self.columns: list[Column] = []
+        self.columns: list[Regressor] = []
+
+    @classmethod
+    def on_model_columns(cls, problem: Problem) -> Stepwise:
+        labeled, proxy = problem.labeled, problem.predictions[0]
+        return cls(dense(labeled.exog), labeled.endog, problem.sampling.weights, proxy)
 
     @staticmethod
     def _remainder(values: Array, basis: Array) -> Array:
@@ -55,11 +58,11 @@ class Stepwise:
             values = values - basis @ (basis.T @ values)
         return values
 
-    def _directions(self, group: Sequence[Column]) -> tuple[list[Column], Array]:
+    def _directions(self, group: Group) -> tuple[list[Regressor], Array]:
         """The columns of `group` that bring something new, and an orthonormal basis of that."""
         values = evaluate(group, self._block) * self._root
         remainders = self._remainder(values, self._basis)
-        kept: list[Column] = []
+        kept: list[Regressor] = []
         directions = np.empty((len(values), 0))
         for column, whole, part in zip(group, values.T, remainders.T, strict=True):
             part = self._remainder(part, directions)
@@ -69,7 +72,7 @@ class Stepwise:
                 directions = np.column_stack([directions, part / np.linalg.norm(part)])
         return kept, directions
 
-    def gain(self, group: Sequence[Column], price: float | None = None) -> float:
+    def gain(self, group: Group, price: float | None = None) -> float:
         """The fall in n log(RSS) if the group entered, less a price a column: BIC's by default."""
         kept, directions = self._directions(group)
         before = np.square(self._residuals).sum()
@@ -79,20 +82,24 @@ class Stepwise:
         n = len(directions)
         return n * np.log(before / max(after, 1e-12 * before)) - len(kept) * (price or np.log(n))
 
-    def rises_with(self, group: Sequence[Column]) -> bool:
-        """Whether the outcome goes up with these predictions of it, given what has entered."""
-        return bool((evaluate(group, self._block) * self._root * self._residuals).sum() > 0)
+    def rising(self, groups: Sequence[Group]) -> list[Group]:
+        """The predictions that the outcome goes up with, given what has entered.
 
-    def enter(self, group: Sequence[Column]) -> None:
+        Out-of-fold noise runs against the labels by construction; that is no signal.
+        """
+        weighted = self._root * self._residuals
+        return [group for group in groups if (evaluate(group, self._block) * weighted).sum() > 0]
+
+    def enter(self, group: Group) -> None:
         kept, directions = self._directions(group)
         self.columns += kept
         self._basis = np.column_stack([self._basis, directions])
         self._residuals = self._remainder(self._residuals, directions)
 
-    def select(self, groups: Sequence[Sequence[Column]]) -> list[Sequence[Column]]:
+    def select(self, groups: Sequence[Group]) -> list[Group]:
         """Take in the best group, and then others for as long as they lower BIC."""
         waiting = list(groups)
-        chosen: list[Sequence[Column]] = []
+        chosen: list[Group] = []
         while waiting:
             gains = [self.gain(group) for group in waiting]
             if max(gains) <= (0 if chosen else -np.inf):
@@ -102,43 +109,15 @@ class Stepwise:
         return chosen
 
 
-def prediction_groups(problem: Problem, guarded: bool) -> list[list[Prediction]]:
-    """The columns of each predictor. Guarded, a wild prediction is pulled toward the others."""
+def prediction_groups(problem: Problem, reach: float | None = None) -> list[list[Prediction]]:
+    """The columns of each predictor, held within `reach` ranges of the labeled rows' values."""
     values, width = problem.predictions[0].endog, problem.labeled.endog.shape[1]
     columns = [Prediction(at) for at in range(values.shape[1])]
-    if guarded:
+    if reach is not None:
         low, high = values.min(axis=0), values.max(axis=0)
-        reach = _REACH * (high - low)
-        columns = list(map(Prediction, range(len(low)), low - reach, high + reach))
+        margin = reach * (high - low)
+        columns = list(map(Prediction, range(len(low)), low - margin, high + margin))
     return [columns[at : at + width] for at in range(0, len(columns), width)]
-
-
-def choose(problem: Problem, fixed: Sequence[Column], flexible: bool) -> tuple[list[Column], bool]:
-    """The regressors beyond the model's columns, and whether a spline is among them."""
-    labeled, proxy = problem.labeled, problem.predictions[0]
-    fit = Stepwise(dense(labeled.exog), labeled.endog, problem.sampling.weights, proxy)
-    fit.enter([constant] if flexible else [constant, *fixed])
-    groups = prediction_groups(problem, flexible)
-    if problem.learned:
-        # Out-of-fold noise runs against the labels by construction; that is no signal.
-        groups = [group for group in groups if fit.rises_with(group)]
-    if not flexible:
-        fit.enter([column for group in groups for column in group])
-        return fit.columns, False
-    spline = False
-    chosen = fit.select(groups)
-    # The model's own terms enter at AIC's price, but a gain under 1% is not worth their pass.
-    if fixed and fit.gain(fixed, price=max(2, len(labeled) / 100)) > 0:
-        fit.enter(fixed)
-    for group in chosen:
-        values = group[0](proxy)
-        if len(group) == 1 and problem.sampling.df >= _SPLINE_FROM and len(np.unique(values)) > 2:
-            knots = np.quantile(values, [0.25, 0.5, 0.75])
-            hinges = [partial(_hinge, group[0], knot) for knot in knots]
-            if fit.gain(hinges) > 0:
-                fit.enter(hinges)
-                spline = True
-    return fit.columns, spline
 
 
 def combine(problem: Problem) -> tuple[Problem, str]:
@@ -146,7 +125,7 @@ def combine(problem: Problem) -> tuple[Problem, str]:
     if len(problem.predictors) == 1:
         return problem, ""
     labeled, proxy, weights = problem.labeled, problem.predictions[0], problem.sampling.weights
-    groups = prediction_groups(problem, guarded=False)
+    groups = prediction_groups(problem)
     fit = Stepwise(np.ones((len(labeled), 1)), labeled.endog, weights, proxy)
     chosen = fit.select(groups) or groups[:1]
     merge = partial(evaluate, chosen[0])
@@ -163,9 +142,5 @@ def constant(block: Block) -> Array:
     return np.ones(len(block))
 
 
-def _hinge(column: Column, knot: float, block: Block) -> Array:
-    return np.maximum(column(block) - knot, 0.0)
-
-
-def _fitted(columns: Sequence[Column], coefs: Array, block: Block) -> Array:
+def _fitted(columns: Sequence[Regressor], coefs: Array, block: Block) -> Array:
     return evaluate(columns, block) @ coefs

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.blocks import Array
-from ..core.linalg import dense
-from ..families.base import ResidualFamily
-from ..families.descriptive import Mean, Quantile
-from .influence import Influence
+from ...core.blocks import Array
+from ...core.linalg import dense
+from ..influence import Influence
 
 #: No error seen in n labels is still compatible with 3 in n: the rule of three.
 UNSEEN_ERRORS = 3.0
@@ -26,7 +24,7 @@ def unseen_errors(influence: Influence, seen: Array) -> Array:
         scale = np.sqrt(short / np.where(spread.diagonal() > 0, spread.diagonal(), np.inf))
         lift += spread * np.outer(scale, scale)
     classes = influence.problem.labeled.endog.shape[1]
-    if classes > 1 and isinstance(influence.problem.family, Mean):
+    if classes > 1 and influence.problem.family.classes == "shares":
         # What one class gains the others lose, so that shares still sum to one.
         move = (classes * np.eye(classes) - 1) / (classes - 1)
         parts = lift.reshape(classes, len(seen) // classes, classes, -1)
@@ -50,13 +48,13 @@ def _in_outcome(influence: Influence) -> list[tuple[Array, Array]]:
     """The covariance from an error of one step in every row, and the variances from a few."""
     problem, estimate = influence.problem, influence.estimate
     loadings, step = dense(estimate.loadings), 1.0
-    if isinstance(problem.family, ResidualFamily):
+    if problem.family.has_residuals:
         labels, predictions = problem.labeled.endog, problem.predictions[0].endog
         # An outcome that all rows have is its own prediction, and that is no sign of rare errors.
         step = _step(labels, predictions[:, :0] if problem.predicted_exog else predictions)
         if problem.predicted_exog:
             loadings = dense(problem.family.loadings(estimate.params, problem.labeled))
-    elif not isinstance(problem.family, Quantile):
+    elif not problem.family.q:
         return []
     size, width = len(influence.bread), loadings.shape[1]
     spread, fourth = np.zeros((size, size)), np.zeros(size)

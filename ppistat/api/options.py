@@ -1,0 +1,71 @@
+"""The arguments of `fit`, checked, with the defaults and refusals that their parts state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import get_args
+
+import numpy as np
+
+from ..covariance import COVARIANCES
+from ..equation.options import Feature, Options, Target, refuse
+from ..errors import PPIError, check_option, show
+from ..methods import METHODS
+from ..prepare.problem import Rows
+
+
+def resolve(
+    rows: Rows,
+    method: str,
+    lam: float | None,
+    cov_type: str | None,
+    cov_kwds: Mapping[str, object] | None,
+    pool: bool,
+    target: Target | None,
+) -> Options:
+    check_option("method", method, METHODS)
+    if not isinstance(pool, bool | np.bool_):
+        raise PPIError(f"pool must be True or False, not {show(pool)}.")
+    if lam is not None and not (isinstance(lam, Real) and np.isfinite(float(lam))):
+        raise PPIError(f"lam must be a finite number, not {show(lam)}.")
+    if target is None:
+        finite = Feature.DESIGN in rows.features or rows.family.is_total
+        target = "finite" if finite else "superpopulation"
+    check_option("target", target, get_args(Target))
+    features = _features(rows, method, lam, pool, target)
+    if cov_type is None:
+        cov_type = METHODS[method].default_cov_type(features)
+    check_option("cov_type", cov_type, COVARIANCES)
+
+    keywords = {} if cov_kwds is None else cov_kwds
+    if not isinstance(keywords, Mapping):
+        raise PPIError("cov_kwds must be a dict, such as {'groups': 'column'}.")
+    if keywords and cov_type != "cluster":
+        raise PPIError(f"cov_kwds goes with cov_type='cluster', not with {cov_type!r}.")
+    for key in keywords:
+        check_option("cov_kwds key", key, ("groups", "use_correction"))
+    if cov_type == "cluster" and keywords.get("groups") is None:
+        raise PPIError("cov_type='cluster' needs cov_kwds={'groups': 'column'}.")
+
+    groups, correction = keywords.get("groups"), bool(keywords.get("use_correction", True))
+    refuse(f"method={method!r}", METHODS[method].refuses, features)
+    refuse(f"cov_type={cov_type!r}", COVARIANCES[cov_type].refuses, features)
+    return Options(method, lam, cov_type, groups, correction, bool(pool), target)
+
+
+def _features(rows: Rows, method: str, lam: float | None, pool: bool, target: Target) -> Feature:
+    features, family = rows.features, rows.family
+    if not METHODS[method].uses_predictions:
+        features &= ~(Feature.CROSS_FIT | Feature.SINGLE_FIT)
+    return features | Feature.those(
+        {
+            Feature.NOT_SINGLE_FIT: Feature.SINGLE_FIT not in features,
+            Feature.GENERAL_SCORE: not (family.has_residuals or family.q),
+            Feature.TOTAL: family.is_total,
+            Feature.FIXED_LAM: lam is not None,
+            Feature.NO_LAM: lam is None,
+            Feature.UNPOOLED: not pool,
+            Feature.FINITE: target == "finite",
+        }
+    )

@@ -1,0 +1,1 @@
+"""The regressions on predictions that the tuned methods share."""

@@ -1,0 +1,96 @@
+"""`method="ppi++"`: λ is tuned to least variance, or given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.blocks import Array
+from ..core.linalg import dense, gram, whitener
+from ..equation.options import Feature, Options
+from ..equation.problem import Equation, Estimate, Problem
+from ..equation.rectified import rectified, rectified_quantiles
+from ..errors import NoRoot, Refused
+from ..sampling.stages import Sampling
+from .base import TUNING_REFUSES, Method
+from .calibration.regressors import combine
+from .calibration.scores import calibrate_scores
+
+
+class PowerTuned(Method):
+    tuned = True
+    refuses = {
+        **{key: why for key, why in Method.refuses.items() if key != Feature.FIXED_LAM},
+        **TUNING_REFUSES,
+        Feature.PREDICTED_COVARIATES | Feature.NO_LAM | Feature.UNPOOLED: (
+            "it then calibrates to all rows."
+        ),
+    }
+
+    def estimate(self, problem: Problem, options: Options) -> Estimate:
+        problem, remark = combine(problem)
+        if options.lam is not None:
+            if problem.family.q and not 0 <= options.lam <= 1:
+                raise Refused("For a quantile, lam must be between 0 and 1.")
+            return rectified(problem, float(options.lam)).noting(remark)
+        if problem.predicted_exog:
+            return calibrate_scores(problem).noting(remark)
+        tune = _tuned_quantiles if problem.family.q else _tuned
+        estimate = tune(problem, _shrinkage(problem, options.cov_type == "two-sample"))
+        return estimate.noting(f"lambda was tuned to least variance. {remark}")
+
+
+def best_lam(
+    sampling: Sampling, scores: Array, proxy_scores: Array, metric: Array | None = None
+) -> float:
+    """The λ that minimizes tr(M⁻¹ Var(U - λŨ)) under the sampling's variance. M defaults to Var(U).
+
+    For one parameter that is Cov(U, Ũ)/Var(Ũ). For several, unlike the plain trace, it does not
+    depend on the units or the coding of the covariates.
+    """
+    true, proxy = (np.vstack(sampling.deviations(values)) for values in (scores, proxy_scores))
+    whiten = whitener(true.T @ true if metric is None else metric)
+    uncentered = np.square((proxy_scores * sampling.weights[:, None]) @ whiten).sum()
+    true, proxy = true @ whiten, proxy @ whiten
+    spread = np.square(proxy).sum()
+    # Constant predictions leave only rounding error after centering.
+    return float((true * proxy).sum() / spread) if spread > 1e-20 * uncentered else 0.0
+
+
+def _shrinkage(problem: Problem, two_sample: bool) -> float:
+    """How much λ shrinks when the variance charges for the pool's mean separately."""
+    size = problem.predictions[1].size
+    return size / (size + len(problem.labeled)) if two_sample or size < problem.nobs else 1.0
+
+
+def _tuned(problem: Problem, shrinkage: float) -> Estimate:
+    """λ is tuned on the labeled rows at a pilot estimate, so it costs no pass."""
+    family, pilot = problem.family, problem.pilot
+    at = Equation(problem, 1.0).solve()[0] if pilot is None else pilot
+    proxy_scores = family.scores(at, problem.predictions[0])
+    metric = None
+    if family.has_residuals:
+        # Unlike Var(U), this is not near zero for a level whose few labels happen to agree.
+        loadings = dense(family.loadings(at, problem.labeled))
+        metric = np.kron(
+            np.eye(problem.labeled.endog.shape[1]), gram(loadings, problem.sampling.weights)
+        )
+    lam = best_lam(problem.sampling, family.scores(at, problem.labeled), proxy_scores, metric)
+    lam *= shrinkage
+    if problem.learned:
+        # Out-of-fold noise runs against the labels by construction; that is no signal.
+        lam = max(lam, 0.0)
+    try:
+        return rectified(problem, lam, at if lam else pilot)
+    except NoRoot:
+        if 0 <= lam <= 1:
+            raise
+        # Between 0 and 1 the equation is the gradient of a concave function.
+        return rectified(problem, float(np.clip(lam, 0, 1)))
+
+
+def _tuned_quantiles(problem: Problem, shrinkage: float) -> Estimate:
+    assert problem.pilot is not None
+    blocks = (problem.labeled, problem.predictions[0])
+    true, proxy = (problem.family.scores(problem.pilot, block).T[:, :, None] for block in blocks)
+    lams = [best_lam(problem.sampling, *pair) for pair in zip(true, proxy, strict=True)]
+    return rectified_quantiles(problem, np.clip(lams, 0, 1) * shrinkage)

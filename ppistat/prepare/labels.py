@@ -1,0 +1,83 @@
+"""The labeled rows as arrays, checked against the family, and the names of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+
+import pandas as pd
+
+from ..core.blocks import Block
+from ..errors import PPIError
+from ..families.base import Family
+from ..tables import limits
+from ..tables.columns import Level, where
+from ..tables.domains import DomainLayout, level_name
+from ..tables.formulas.parsing import too_many_columns
+from ..tables.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Parameters:
+    #: The model's columns. Each class of the outcome has a parameter for each.
+    columns: list[str]
+    #: Every parameter, and those that are estimated: a domain without a label is not.
+    names: list[str]
+    estimated: list[str]
+    #: The parameters of each term of the formula.
+    terms: dict[str, list[int]] = field(default_factory=dict)
+
+    @classmethod
+    def of_regression(
+        cls, family: Family, outcome: Outcome, columns: list[str], terms: dict[str, list[int]]
+    ) -> Parameters:
+        names = columns
+        if family.classes == "multinomial":
+            names = class_names(outcome.modelled, columns)
+            starts = range(0, len(names), len(columns))
+            terms = {term: [s + i for s in starts for i in at] for term, at in terms.items()}
+        if len(names) > limits.MODEL_COLUMNS:
+            raise too_many_columns(f"The model has {len(names):,} columns")
+        return cls(columns, names, names, terms)
+
+    @classmethod
+    def of_domains(
+        cls, family: Family, outcome: Outcome, domains: DomainLayout, title: str
+    ) -> Parameters:
+        if family.q:
+            names = [f"q{q:.10g}" for q in family.q]
+            return cls([title], names, names)
+        classes = [level_name(title, level) for level in outcome.modelled]
+        names = columns = list(domains.names) if domains.by else [title]
+        if len(classes) > 1:
+            names = class_names(classes, columns) if domains.by else classes
+        has_label = domains.has_label * max(len(classes), 1)
+        if sum(has_label) > limits.GROUPS:
+            raise PPIError(
+                f"{sum(domains.has_label):,} groups of {len(classes):,} classes pass the limit of "
+                f"{limits.GROUPS:,} estimates. Merge some, or estimate a part of them at a time."
+            )
+        columns = list(compress(columns, domains.has_label))
+        return cls(columns, names, list(compress(names, has_label)))
+
+
+def class_names(classes: Sequence[Level], columns: list[str]) -> list[str]:
+    return [f"{level}:{column}" for level in classes for column in columns]
+
+
+def check_label_count(n: int, columns: int) -> None:
+    if n <= max(columns, 1):
+        raise PPIError(
+            f"Too few labels: {n} labeled row(s) for {columns} model column(s). At least "
+            f"{max(columns, 1) + 1} are needed, and several times that for a reliable interval."
+        )
+
+
+def check_range(family: Family, labeled: Block, what: str, index: pd.Index) -> None:
+    bad, allowed = family.invalid(labeled.endog[:, 0])
+    if bad.any():
+        raise PPIError(
+            f"{what} is {labeled.endog[bad, 0][0]:g} in {where(index, bad)}, but for the "
+            f"{type(family).__name__} family it must be {allowed}. Recode it or change the family."
+        )

@@ -1,0 +1,92 @@
+"""Warnings of what makes a result doubtful."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.blocks import Array
+from ..covariance import COVARIANCES, Fit
+from ..equation.options import Options
+from ..equation.problem import Problem
+from ..errors import Notes, listing, show
+from ..prepare.problem import ModelData
+
+_DOMINANT = 0.8
+
+
+def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
+    """Warn of what makes the result itself doubtful."""
+    problem, names = prepared.problem, np.array(prepared.problem.names)
+    labels, n = problem.labeled.endog, len(problem.labeled)
+    for message in fit.covariance.cautions:
+        notes.warn(message)
+    if problem.smoother is not None and options.cov_type == "two-sample":
+        notes.warn(
+            "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
+            "check it, so the interval is too short. Use cov_type='vc', or CrossFit."
+        )
+    if problem.family.q:
+        levels = np.array(problem.family.q)
+        if (extreme := n * np.minimum(levels, 1 - levels) < 3).any():
+            notes.warn(
+                f"Fewer than 3 of the {n} labels are expected beyond {listing(names[extreme])}. "
+                "Its interval stops at the values seen and may be too short. Label more rows."
+            )
+        return
+    _check_dominant_row(fit.covariance.shares, labels, prepared.rows.index, problem.names, notes)
+    guarded = COVARIANCES[options.cov_type].correction.allows_for_unseen
+    params, share = fit.inference.params, problem.estimates_shares
+    if share and guarded:
+        return
+    if share and (outside := (params < -1e-12) | (params > 1 + 1e-12)).any():
+        notes.warn(
+            f"The rectified share {listing(names[outside])} is outside 0 to 1. "
+            "method='auto' keeps shares and their intervals inside."
+        )
+    if n < problem.nobs and (equal := _equal_labels(problem)).any():
+        which = f" of {listing(names[equal])}" * (not problem.family.is_regression)
+        remedy = "Label more rows." if guarded else "method='auto' allows for some."
+        notes.warn(
+            f"All labels{which} are equal, so the standard error may miss values that no label "
+            f"showed. {remedy}"
+        )
+
+
+def _equal_labels(problem: Problem) -> Array:
+    """For each parameter, whether the two or more labels that bear on it are all equal."""
+    labels, exog = problem.labeled.endog, problem.labeled.exog
+    if isinstance(exog, np.ndarray):
+        return np.full(len(problem.names), not np.ptp(labels, axis=0).any())
+    # A labeled row is in exactly one domain, so the sparse matrix's indices are the domains.
+    firsts = labels[np.unique(exog.indices, return_index=True)[1]]
+    differing = exog.T @ (labels != firsts[exog.indices]).any(axis=1)
+    return np.tile((differing == 0) & (exog.sum(axis=0) > 1), labels.shape[1])
+
+
+def _check_dominant_row(
+    shares: Array, labels: Array, index: pd.Index, names: Sequence[str], notes: Notes
+) -> None:
+    """Warn if one labeled row makes most of a variance, as a typing error would."""
+    if len(labels) < 30 or np.isin(labels, (0, 1)).all():
+        return
+    totals = shares.sum(axis=0)
+    fractions = shares / np.where(totals > 0, totals, 1.0)
+    row, at = divmod(int(fractions.argmax()), shares.shape[1])
+    # One disagreement among exact predictions also makes all the variance, and is no alarm.
+    others = np.delete(labels[:, 0], row)
+    outlying = abs(labels[row, 0] - others.mean()) > 6 * others.std()
+    spread = np.count_nonzero(fractions[:, at] > 1e-12) >= 30
+    usual = np.median(shares[:, at]) > 1e-3 * np.partition(shares[:, at], -2)[-2]
+    if (
+        fractions[row, at] > _DOMINANT
+        and spread
+        and (outlying or (usual and fractions[row, at] > 0.95))
+    ):
+        notes.warn(
+            f"Labeled row {show(index[row])}, whose outcome is "
+            f"{labels[row, 0]:g}, makes {fractions[row, at]:.0%} of the variance of "
+            f"{listing([names[at]])}. Check that row for an error."
+        )
