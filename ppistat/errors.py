@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -74,13 +74,13 @@ def show(value: Any) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def listing(values: Iterable[Any], most: int = 8) -> str:
+def listing(values: Iterable[object], most: int = 8) -> str:
     values = list(values)
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(map(show, values[:most])) + more
 
 
-def suggest(name: Any, choices: Iterable[Any]) -> str:
+def suggest(name: Any, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest choice, or else lists them."""
     choices = list(choices)
     if not choices:
@@ -92,13 +92,13 @@ def suggest(name: Any, choices: Iterable[Any]) -> str:
     return f"Did you mean {show(folded[near[0]])}?" if near else f"There are: {listing(choices)}."
 
 
-def check_option(name: str, value: Any, choices: Iterable[str]) -> None:
+def check_option(name: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise PPIError(f"Unknown {name}={show(value)}. Choose from {listing(choices, 20)}.")
 
 
-def check_fraction(name: str, value: Any) -> None:
+def check_fraction(name: str, value: float) -> None:
     try:
         inside = bool(0 < value < 1)
     except (TypeError, ValueError):
@@ -122,7 +122,7 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
         return importlib.import_module(module)

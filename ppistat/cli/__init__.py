@@ -6,14 +6,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..errors import PPIError, PPIWarning
 from .arguments import as_flags, parser
 from .commands import run
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     line = " ".join(str(message).split())
     line = "".join(character if character.isprintable() else "?" for character in line)
     print(f"ppistat: {kind}: {as_flags(line)}", file=sys.stderr)
@@ -26,18 +25,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", PPIWarning)
         warnings.showwarning = lambda message, *rest: _say("warning", message)
         try:
-            text, encoding = run(options), sys.stdout.encoding or "utf-8"
-            print(
-                text.rstrip("\n").encode(encoding, "backslashreplace").decode(encoding), flush=True
-            )
+            text, encoding = run(options).rstrip("\n"), sys.stdout.encoding or "utf-8"
+            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit complains
         except KeyboardInterrupt:
             return 130
         except Exception as error:
-            _say(
-                "error",
-                error if isinstance(error, PPIError) else f"{type(error).__name__}: {error}",
-            )
+            message = error if isinstance(error, PPIError) else f"{type(error).__name__}: {error}"
+            _say("error", message)
             return 1
     return 0

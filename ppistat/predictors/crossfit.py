@@ -3,31 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
 from ..errors import PPIError, check_option, known_keywords, show
+from ..tables.columns import Column
 from ..tables.progress import progress_bar
-from .features import Features, as_feature_list
+from .features import Features, Inputs, as_feature_list
 from .folds import deal_folds, splitter_folds
 
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+    from sklearn.model_selection import BaseCrossValidator
+
 _ROWS_AT_ONCE = 100_000
-
-
-def check_estimator(estimator: Any, owner: str) -> None:
-    if isinstance(estimator, type) or not all(
-        hasattr(estimator, method) for method in ("fit", "predict", "get_params")
-    ):
-        raise PPIError(
-            f"{owner} needs a scikit-learn estimator, such as RandomForestRegressor(), not "
-            f"{show(estimator)}."
-        )
 
 
 class CrossFit:
@@ -48,14 +42,19 @@ class CrossFit:
     @known_keywords
     def __init__(
         self,
-        estimator: Any,
-        folds: Any = 5,
+        estimator: BaseEstimator,
+        folds: int | BaseCrossValidator = 5,
         features: Sequence[str] | None = None,
         aggregate: Literal["average", "refit"] = "average",
         random_state: int | None = 0,
         n_jobs: int | None = None,
     ) -> None:
-        check_estimator(estimator, "CrossFit")
+        methods = ("fit", "predict", "get_params")
+        if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in methods):
+            raise PPIError(
+                "CrossFit needs a scikit-learn estimator, such as RandomForestRegressor(), not "
+                f"{show(estimator)}."
+            )
         check_option("aggregate", aggregate, ("average", "refit"))
         if not hasattr(folds, "get_n_splits") and not (
             isinstance(folds, Integral) and int(folds) > 1
@@ -82,27 +81,26 @@ class CrossFit:
 class Learner:
     """One trained model, which predicts the outcome's columns: shape (n, c)."""
 
-    models: list[Any]
+    models: list[BaseEstimator]
     #: For a classifier, the outcome's columns for each class code; else None.
     classes: Array | None
     low: Array
     high: Array
 
     @classmethod
-    def train(cls, estimator: Any, inputs: Any, endog: Array) -> Learner:
+    def train(cls, estimator: BaseEstimator, inputs: Inputs, endog: Array) -> Learner:
         from sklearn.base import clone, is_classifier
 
         low, high = endog.min(axis=0), endog.max(axis=0)
         if (low == high).all():  # a fold may have lost a rare class altogether
             return cls([], None, low, high)
         if not is_classifier(estimator):
-            return cls(
-                [clone(estimator).fit(inputs, column) for column in endog.T], None, low, high
-            )
+            models = [clone(estimator).fit(inputs, column) for column in endog.T]
+            return cls(models, None, low, high)
         classes, codes = class_codes(endog)
         return cls([clone(estimator).fit(inputs, codes)], classes, low, high)
 
-    def predict(self, inputs: Any, soft: bool) -> Array:
+    def predict(self, inputs: Inputs, soft: bool) -> Array:
         if not self.models:
             return np.tile(self.low, (len(inputs), 1))
         if self.classes is None:
@@ -122,7 +120,7 @@ def class_codes(endog: Array) -> tuple[Array, Array]:
 class CrossFitted:
     """The trained folds. Clipped predictions stay within the range of their training labels."""
 
-    estimator: Any
+    estimator: BaseEstimator
     features: Features
     learners: list[Learner]
     soft: bool
@@ -144,7 +142,7 @@ class CrossFitted:
 
 def cross_fit(
     spec: CrossFit,
-    columns: list[Any],
+    columns: list[Column],
     labeled: pd.DataFrame,
     endog: Array,
     clusters: Array | None,
@@ -185,11 +183,11 @@ def cross_fit(
     jobs = folds + [(np.arange(len(endog)), np.arange(1))] * (spec.aggregate == "refit")
     calls = (delayed(_fold)(estimator, inputs, endog, *job, soft) for job in jobs)
     trained = []
-    with closing(progress_bar("Training", len(jobs), " folds")) as bar:
+    with progress_bar("Training", len(jobs), " folds") as advance:
         try:
             for result in Parallel(spec.n_jobs, return_as="generator")(calls):
                 trained.append(result)
-                bar.update()
+                advance(1)
         except Exception as error:
             raise features.failure(estimator, labeled, error) from error
 
@@ -202,7 +200,7 @@ def cross_fit(
 
 
 def _fold(
-    estimator: Any, inputs: Any, endog: Array, train: Array, test: Array, soft: bool
+    estimator: BaseEstimator, inputs: Inputs, endog: Array, train: Array, test: Array, soft: bool
 ) -> tuple[Learner, Array]:
     rows = getattr(inputs, "iloc", inputs)
     learner = Learner.train(estimator, rows[train], endog[train])

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..core.blocks import Array
 from ..errors import PPIError, listing, show
 from ..tables import limits
 from ..tables.columns import (
+    Column,
+    Level,
     codes_of,
     holds_containers,
     is_missing,
@@ -21,6 +24,12 @@ from ..tables.columns import (
     refuse_numbers_as_text,
 )
 from ..tables.inputs import SplitRows
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+
+#: Features as a learner takes them.
+Inputs: TypeAlias = Array | pd.DataFrame | pd.Series
 
 _TAKES_TEXT = (
     "ColumnTransformer",
@@ -32,7 +41,7 @@ _TAKES_TEXT = (
 )
 
 
-def as_feature_list(features: Any) -> list[Any] | None:
+def as_feature_list(features: str | Iterable[Column] | None) -> list[Column] | None:
     if features is None:
         return None
     names = [features] if isinstance(features, str) else list(features)
@@ -41,13 +50,12 @@ def as_feature_list(features: Any) -> list[Any] | None:
     return list(dict.fromkeys(names))
 
 
-def usable_columns(candidates: Sequence[Any], tables: SplitRows) -> list[Any]:
+def usable_columns(candidates: Sequence[Column], tables: SplitRows) -> list[Column]:
     """The candidates that every row has a value in, less dates, ids and lists."""
     labeled = tables.labeled
     candidates = [name for name in candidates if not holds_containers(labeled[name])]
-    gaps = _with_gaps(candidates, labeled) | (
-        tables.reduce(partial(_with_gaps, candidates), candidates) or set()
-    )
+    gaps = _with_gaps(candidates, labeled)
+    gaps |= tables.reduce(partial(_with_gaps, candidates), candidates) or set()
     usable = []
     for name in candidates:
         column = plain(labeled[name])
@@ -58,7 +66,7 @@ def usable_columns(candidates: Sequence[Any], tables: SplitRows) -> list[Any]:
     return usable
 
 
-def _with_gaps(candidates: Sequence[Any], frame: pd.DataFrame) -> set[Any]:
+def _with_gaps(candidates: Sequence[Column], frame: pd.DataFrame) -> set[Column]:
     return {name for name in candidates if is_missing(frame[name]).any()}
 
 
@@ -66,13 +74,15 @@ def _with_gaps(candidates: Sequence[Any], frame: pd.DataFrame) -> set[Any]:
 class Features:
     """Numbers as they are and text as indicators, unless the learner encodes for itself."""
 
-    columns: list[Any]
-    levels: dict[Any, list[Any]]
+    columns: list[Column]
+    levels: dict[Column, list[Level]]
     #: "array" or "frame" of numbers, the "raw" columns, or one column of "documents".
     form: str
 
     @classmethod
-    def learn(cls, columns: list[Any], labeled: pd.DataFrame, estimator: Any) -> Features:
+    def learn(
+        cls, columns: list[Column], labeled: pd.DataFrame, estimator: BaseEstimator
+    ) -> Features:
         parameters = estimator.get_params(deep=True)
         parts = {type(part).__name__ for part in parameters.values()}
         by_name = any(
@@ -98,7 +108,7 @@ class Features:
             )
         return cls(columns, levels, "frame" if hasattr(estimator, "steps") else "array")
 
-    def __call__(self, frame: pd.DataFrame) -> Any:
+    def __call__(self, frame: pd.DataFrame) -> Inputs:
         if self.form in ("raw", "documents"):
             return frame[self.columns if self.form == "raw" else self.columns[0]]
         parts, names = [], []
@@ -119,13 +129,11 @@ class Features:
         matrix = np.column_stack(parts).astype(float, copy=False)
         return pd.DataFrame(matrix, columns=names) if self.form == "frame" else matrix
 
-    def failure(self, estimator: Any, frame: pd.DataFrame, error: Exception) -> PPIError:
+    def failure(self, estimator: BaseEstimator, frame: pd.DataFrame, error: Exception) -> PPIError:
         gaps = sorted(_with_gaps(self.columns, frame), key=str)
-        hint = f" Feature {listing(gaps)} has missing values: impute them or leave it out." * bool(
-            gaps
-        )
+        hint = f" Feature {listing(gaps)} has missing values: impute them or leave it out."
         reason = str(error).strip().partition("\n")[0]
         return PPIError(
             f"{type(estimator).__name__} failed on the features {listing(self.columns)}: "
-            f"{type(error).__name__}: {reason}{hint}"
+            f"{type(error).__name__}: {reason}{hint if gaps else ''}"
         )

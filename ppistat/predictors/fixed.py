@@ -5,13 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..core.blocks import Array
 from ..errors import PPIError, listing, show
-from ..tables.columns import in_order
+from ..tables.columns import Column, Level, in_order
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+    from statsmodels.base.model import Results
+
+#: The column lists that a model without feature names may have been fitted on.
+Candidates = Sequence[Sequence[Column]]
 
 
 @dataclass(frozen=True)
@@ -19,12 +27,12 @@ class Fixed:
     """Gives a Series of values for a frame, or a DataFrame of class probabilities."""
 
     name: str
-    function: Callable[[pd.DataFrame], Any]
+    function: Callable[[pd.DataFrame], object]
     #: The columns that it reads; None if it may read any.
-    columns: tuple[Any, ...] | None
+    columns: tuple[Column, ...] | None
     #: The left side of the formula that a model was fitted with, if it says.
     response: str | None = None
-    model: Any = None
+    model: object = None
 
     def __call__(self, frame: pd.DataFrame) -> pd.Series | pd.DataFrame:
         try:
@@ -49,29 +57,32 @@ class Fixed:
         return raw.iloc[:, 0] if raw.ndim == 2 and raw.shape[1] == 1 else raw
 
 
-def from_columns(name: str, columns: Sequence[Any], classes: Any = None) -> Fixed:
+def from_columns(
+    name: str, columns: Sequence[Column], classes: Sequence[Level] | None = None
+) -> Fixed:
     """One column of values, or several of probabilities."""
     return Fixed(name, partial(_read, list(columns), classes), tuple(columns))
 
 
-def _read(columns: list[Any], classes: Any, frame: pd.DataFrame) -> Any:
+def _read(
+    columns: list[Column], classes: Sequence[Level] | None, frame: pd.DataFrame
+) -> pd.Series | pd.DataFrame:
     if len(columns) == 1:
         return frame[columns[0]]
-    return frame[columns].set_axis(
-        pd.RangeIndex(len(columns)) if classes is None else classes, axis=1
-    )
+    names = pd.RangeIndex(len(columns)) if classes is None else classes
+    return frame[columns].set_axis(names, axis=1)
 
 
-def from_function(function: Callable[[pd.DataFrame], Any]) -> Fixed:
+def from_function(function: Callable[[pd.DataFrame], object]) -> Fixed:
     name = getattr(function, "__name__", type(function).__name__)
     return Fixed("a function" if name == "<lambda>" else name, partial(_call, function), None)
 
 
-def _call(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Any:
+def _call(function: Callable[[pd.DataFrame], object], frame: pd.DataFrame) -> object:
     return function(frame.copy(deep=False))  # columns that it adds must not reach the user's frame
 
 
-def is_unfitted(estimator: Any) -> bool:
+def is_unfitted(estimator: object) -> bool:
     """Whether this is a scikit-learn estimator that has yet to be trained."""
     if isinstance(estimator, type) or not (
         hasattr(estimator, "get_params") and hasattr(estimator, "fit")
@@ -87,7 +98,7 @@ def is_unfitted(estimator: Any) -> bool:
     return False
 
 
-def from_estimator(estimator: Any, candidates: Sequence[Sequence[Any]], soft: bool) -> Fixed:
+def from_estimator(estimator: BaseEstimator, candidates: Candidates, soft: bool) -> Fixed:
     """A fitted scikit-learn estimator. Without feature names, it takes the candidate that fits."""
     name, named = type(estimator).__name__, hasattr(estimator, "feature_names_in_")
     if named:
@@ -107,11 +118,11 @@ def from_estimator(estimator: Any, candidates: Sequence[Sequence[Any]], soft: bo
     return Fixed(name, function, tuple(features), model=estimator)
 
 
-def _columns_in_use(estimator: Any) -> list[Any]:
+def _columns_in_use(estimator: BaseEstimator) -> list[Column]:
     """The columns that it was fitted on, less those that a leading ColumnTransformer drops."""
     names = pd.Series(estimator.feature_names_in_, estimator.feature_names_in_)
     first = estimator.steps[0][1] if hasattr(estimator, "steps") else None
-    dropped: set[Any] = set()
+    dropped: set[Column] = set()
     for title, transformer, columns in getattr(first, "transformers_", ()):
         if title == "remainder" and isinstance(transformer, str) and transformer == "drop":
             dropped = {
@@ -121,8 +132,8 @@ def _columns_in_use(estimator: Any) -> list[Any]:
 
 
 def _estimator_predictions(
-    estimator: Any, features: list[Any], named: bool, soft: bool, frame: pd.DataFrame
-) -> Any:
+    estimator: BaseEstimator, features: list[Column], named: bool, soft: bool, frame: pd.DataFrame
+) -> Array | pd.DataFrame:
     inputs = frame[features] if named else frame[features].to_numpy()
     if not named and not hasattr(estimator, "n_features_in_"):
         inputs = inputs[:, 0]  # as a text vectorizer wants its documents
@@ -132,7 +143,7 @@ def _estimator_predictions(
     return estimator.predict(inputs)
 
 
-def from_statsmodels(results: Any, candidates: Sequence[Sequence[Any]], shared: list[Any]) -> Fixed:
+def from_statsmodels(results: Results, candidates: Candidates, shared: Sequence[Column]) -> Fixed:
     model = results.model
     formula, features = getattr(model, "formula", None), None
     if formula is None:
@@ -159,14 +170,18 @@ def from_statsmodels(results: Any, candidates: Sequence[Sequence[Any]], shared: 
 
 
 def _matrix_predictions(
-    results: Any, template: Any, varying: list[int], columns: list[Any], frame: pd.DataFrame
-) -> Any:
+    results: Results,
+    template: Array,
+    varying: list[int],
+    columns: list[Column],
+    frame: pd.DataFrame,
+) -> Array:
     exog = np.tile(template, (len(frame), 1))
     exog[:, varying] = frame[columns].to_numpy(float)
     return np.asarray(results.predict(exog))
 
 
-def _formula_predictions(results: Any, frame: pd.DataFrame) -> Any:
+def _formula_predictions(results: Results, frame: pd.DataFrame) -> Array | pd.DataFrame:
     values = np.asarray(results.predict(frame.reset_index(drop=True)))
     names = results.model.endog_names
     if values.ndim == 1 and isinstance(names, list) and len(names) == 2 and names[0].endswith("]"):
@@ -177,14 +192,8 @@ def _formula_predictions(results: Any, frame: pd.DataFrame) -> Any:
     return values
 
 
-def as_fixed(
-    value: Any, candidates: Sequence[Sequence[Any]], shared: list[Any], soft: bool
-) -> Fixed:
-    """A fixed predictor from what the user gave.
-
-    `candidates` are the column lists that a model without feature names may have been fitted on.
-    `soft` asks a classifier for probabilities.
-    """
+def as_fixed(value: object, candidates: Candidates, shared: Sequence[Column], soft: bool) -> Fixed:
+    """A fixed predictor from what the user gave. `soft` asks a classifier for probabilities."""
     if isinstance(value, Fixed):
         return value
     if isinstance(value, str) or (isinstance(value, int) and value in shared):

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.blocks import Array
 from ..errors import PPIError
+from .features import Inputs
+
+if TYPE_CHECKING:
+    from sklearn.model_selection import BaseCrossValidator
 
 
 def deal_folds(
-    folds: int, n: int, seed: Any, clusters: Array | None, strata: list[Array]
+    folds: int, n: int, seed: int, clusters: Array | None, strata: list[Array]
 ) -> list[tuple[Array, Array]]:
     """Training and held-out rows for each fold. `strata` are codes to balance, outermost first."""
     units = np.arange(n) if clusters is None else np.unique(clusters, return_inverse=True)[1]
@@ -38,7 +42,7 @@ def deal_folds(
 
 
 def splitter_folds(
-    splitter: Any, inputs: Any, target: Array, clusters: Array | None
+    splitter: BaseCrossValidator, inputs: Inputs, target: Array, clusters: Array | None
 ) -> list[tuple[Array, Array]]:
     """The folds of a scikit-learn splitter, checked to be a partition that leaks nothing."""
     name = type(splitter).__name__

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -47,26 +47,26 @@ class KernelRidge(RegressorMixin, BaseEstimator):
         self.penalty = penalty
         self.standardize = standardize
 
-    def fit(self, X: Any, y: Any) -> KernelRidge:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> KernelRidge:
         for name, value in (("length_scale", self.length_scale), ("penalty", self.penalty)):
             if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
                 raise PPIError(f"{name} must be a positive number or None, not {show(value)}.")
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        self._check_size(len(X))
-        spread = X.std(axis=0) if self.standardize else np.ones(X.shape[1])
-        self._scale = np.where(spread > 1e-12 * np.abs(X).max(axis=0), spread, 1.0)
-        self._points, y = X / self._scale, y.astype(float)
-        self.length_scale_, self.penalty_ = self._tune(y)
+        points, labels = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        self._check_size(len(points))
+        spread = points.std(axis=0) if self.standardize else np.ones(points.shape[1])
+        self._scale = np.where(spread > 1e-12 * np.abs(points).max(axis=0), spread, 1.0)
+        self._points, labels = points / self._scale, labels.astype(float)
+        self.length_scale_, self.penalty_ = self._tune(labels)
 
-        solved = linalg.cho_solve(self._factor(), np.column_stack([y, np.ones(len(y))]))
+        solved = linalg.cho_solve(self._factor(), np.column_stack([labels, np.ones(len(labels))]))
         self.intercept_ = float(solved[:, 0].sum() / solved[:, 1].sum())
         self.dual_coef_ = solved[:, 0] - self.intercept_ * solved[:, 1]
         return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.concatenate([k @ self.dual_coef_ for k in self._kernels(X)]) + self.intercept_
+        kernels = self._kernels(validate_data(self, X, dtype=np.float64, reset=False))
+        return np.concatenate([k @ self.dual_coef_ for k in kernels]) + self.intercept_
 
     @staticmethod
     def _check_size(n: int) -> None:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.blocks import Array
 from ..errors import Notes
 
 
-def check(name: str, model: Any, labels: Array, predictions: Array, notes: Notes) -> None:
+def check(name: str, model: object, labels: Array, predictions: Array, notes: Notes) -> None:
     sign = _signs_in_model(model, labels) or _signs_in_predictions(labels, predictions)
     if sign:
         notes.warn(
@@ -36,7 +34,7 @@ def _signs_in_predictions(labels: Array, predictions: Array) -> str | None:
     return None
 
 
-def _signs_in_model(model: Any, labels: Array) -> str | None:
+def _signs_in_model(model: object, labels: Array) -> str | None:
     """What the fitted model remembers of its training rows, in words."""
     if hasattr(model, "steps"):
         model = model.steps[-1][1]
@@ -67,7 +65,7 @@ def _distinctive(labels: Array) -> bool:
     return bool(np.mean([float(f"{value:.6g}") != value for value in distinct[:50]]) > 0.5)
 
 
-def _leaves_hold(model: Any, labels: Array) -> bool:
+def _leaves_hold(model: object, labels: Array) -> bool:
     """A deep tree has leaves that equal single training outcomes."""
     trees = [t for t in np.ravel(getattr(model, "estimators_", [model])[:5]) if hasattr(t, "tree_")]
     if not trees or not _distinctive(labels):

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, total
 from ..errors import PPIError, known_keywords, show
-from ..tables.columns import numbers
+from ..tables.columns import Column, numbers
 from .features import Features, as_feature_list
+
+if TYPE_CHECKING:
+    from .kernel import KernelRidge
 
 
 class SingleFit:
@@ -27,7 +30,9 @@ class SingleFit:
     """
 
     @known_keywords
-    def __init__(self, estimator: Any = None, features: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, estimator: KernelRidge | None = None, features: Sequence[str] | None = None
+    ) -> None:
         from .kernel import KernelRidge
 
         self.estimator = KernelRidge() if estimator is None else estimator
@@ -46,20 +51,25 @@ class SingleFit:
 class Smoother:
     """The trained model, seen as weights s(x) on the labels."""
 
-    model: Any
+    model: KernelRidge
     features: Features
 
     @classmethod
     def train(
-        cls, spec: SingleFit, columns: list[Any], labeled: pd.DataFrame, y: Array
+        cls, spec: SingleFit, columns: list[Column], labeled: pd.DataFrame, y: Array
     ) -> Smoother:
         from sklearn.base import clone
 
-        features = Features.learn(columns, labeled, spec.estimator)
-        return cls(clone(spec.estimator).fit(_finite(features, labeled), y), features)
+        smoother = cls(clone(spec.estimator), Features.learn(columns, labeled, spec.estimator))
+        smoother.model.fit(smoother.inputs(labeled), y)
+        return smoother
 
     def inputs(self, frame: pd.DataFrame) -> Array:
-        return _finite(self.features, frame)
+        remedy = "Impute it or leave it out."
+        for name in self.features.columns:
+            if name not in self.features.levels:
+                numbers(frame[name], f"Feature {show(name)}", frame.index, remedy)
+        return self.features(frame)
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array]:
@@ -76,10 +86,3 @@ class Smoother:
         matrix, constant = self._matrices
         weights = (kernel @ matrix + constant for kernel in self.model._kernels(inputs))
         return total((part.sum(axis=0), np.vdot(part, part)) for part in weights)
-
-
-def _finite(features: Features, frame: pd.DataFrame) -> Array:
-    for name in features.columns:
-        if name not in features.levels:
-            numbers(frame[name], f"Feature {show(name)}", frame.index, "Impute it or leave it out.")
-    return features(frame)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..tables.columns import codes_of, levels_of, plain
+from ..core.blocks import Array
+from ..tables.columns import Column, codes_of, levels_of, plain
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: object) -> list[Any]:
     """R has no scalars, so a vector of one arrives as one."""
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
@@ -23,7 +24,7 @@ def decode_frame(encoded: dict[str, Any]) -> pd.DataFrame:
     return frame.set_axis(frame.index + 1)
 
 
-def _decode(column: dict[str, Any]) -> Any:
+def _decode(column: dict[str, Any]) -> Array | pd.api.extensions.ExtensionArray | pd.DatetimeIndex:
     values, kind = np.frombuffer(column["values"]).copy(), column["kind"]
     missing = np.isnan(values)
     values[missing] = np.nan  # R's NA is a signalling NaN, which numpy warns of
@@ -38,22 +39,20 @@ def _decode(column: dict[str, Any]) -> Any:
     return pd.to_datetime(values, unit="s") if kind == "time" else values
 
 
-def encode_frame(frame: pd.DataFrame) -> dict[str, Any]:
+def encode_frame(frame: pd.DataFrame) -> dict[str, object]:
     """What `decode_frame` in exchange.R takes."""
     return {"rows": len(frame), "columns": [_encode(name, frame[name]) for name in frame.columns]}
 
 
-def _encode(name: Any, column: pd.Series) -> dict[str, Any]:
+def _encode(name: Column, column: pd.Series) -> dict[str, object]:
     logical, levels = column.dtype.kind == "b", None
     column = plain(column)
     if column.dtype.kind in "biuf":
         kind = "logical" if logical or column.dtype.kind == "b" else "double"
         values = column.to_numpy(float)
     elif column.dtype.kind == "M":
-        kind, values = (
-            "time",
-            (column - pd.Timestamp(0, tz=column.dt.tz)).dt.total_seconds().to_numpy(),
-        )
+        kind = "time"
+        values = (column - pd.Timestamp(0, tz=column.dt.tz)).dt.total_seconds().to_numpy()
     else:
         declared = isinstance(column.dtype, pd.CategoricalDtype)
         kind = "factor" if declared else "character"

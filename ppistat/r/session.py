@@ -7,11 +7,15 @@ import os
 import re
 import subprocess
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import MissingExtra, PPIError, import_extra
+
+if TYPE_CHECKING:
+    from rpy2.rinterface import Sexp, SexpEnvironment
 
 PACKAGE = Path(__file__).parent / "package"
 
@@ -31,7 +35,7 @@ def rpy2_requirement() -> str:
 
 
 @functools.cache
-def rinterface() -> Any:
+def rinterface() -> ModuleType:
     """rpy2's low-level interface, on which no converter that the user has switched on can act."""
     import_extra("rpy2", "r", "Working with R")
     libraries = os.environ.get("LD_LIBRARY_PATH")
@@ -56,7 +60,7 @@ def rinterface() -> Any:
 
 
 @functools.cache
-def _namespace() -> Any:
+def _namespace() -> SexpEnvironment:
     r = rinterface()
     namespace = r.evalr("new.env(parent = asNamespace('stats'))")
     for name in ("exchange.R", "methods.R"):
@@ -65,7 +69,7 @@ def _namespace() -> Any:
     return namespace
 
 
-def call(function: str, *arguments: Any) -> Any:
+def call(function: str, *arguments: object) -> Sexp:
     """Call one of the R package's functions. An error in R becomes a PPIError."""
     namespace = _namespace()
     result = namespace["catching"](namespace[function], *map(to_r, arguments))
@@ -74,7 +78,7 @@ def call(function: str, *arguments: Any) -> Any:
     return result
 
 
-def to_r(value: Any) -> Any:
+def to_r(value: object) -> Sexp:
     """Dicts, lists, arrays and scalars as R objects."""
     r = rinterface()
     if isinstance(value, r.Sexp):
@@ -82,16 +86,15 @@ def to_r(value: Any) -> Any:
     if value is None:
         return r.NULL
     if isinstance(value, dict):
-        return r.baseenv["list"].rcall(
-            [(key, to_r(item)) for key, item in value.items()], r.baseenv
-        )
+        named = [(key, to_r(item)) for key, item in value.items()]
+        return r.baseenv["list"].rcall(named, r.baseenv)
     if isinstance(value, bytes):
         # rpy2 copies doubles in bulk, but bytes one at a time.
         doubles = r.FloatSexpVector.from_memoryview(np.frombuffer(value).copy().data)
         return r.baseenv["writeBin"](doubles, r.baseenv["raw"]())
     if isinstance(value, bool):
         return r.BoolSexpVector([value])
-    items = list(value) if isinstance(value, list | np.ndarray) else [value]
+    items: list[Any] = list(value) if isinstance(value, list | np.ndarray) else [value]
     if all(isinstance(item, str) for item in items):
         return r.StrSexpVector(items)
     if isinstance(items[0], dict):
@@ -99,7 +102,7 @@ def to_r(value: Any) -> Any:
     return r.FloatSexpVector([float(item) for item in items])
 
 
-def from_r(value: Any) -> Any:
+def from_r(value: Sexp) -> Any:
     """Nested R lists as dicts and lists, as reticulate would give them."""
     kind = value.typeof.name
     if kind == "NILSXP":

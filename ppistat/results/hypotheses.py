@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from .record import Record
 class Restrictions:
     """R θ = q, over the parameters that it involves."""
 
-    def __init__(self, record: Record, hypothesis: Any) -> None:
+    def __init__(self, record: Record, hypothesis: object) -> None:
         if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
             hypothesis = tuple(np.asarray(part) for part in hypothesis)
         try:
@@ -86,7 +85,7 @@ class Contrasts(ContrastResults):
         return self._restrictions.interval(alpha)
 
 
-def wald_test(record: Record, hypothesis: Any, use_f: bool | None) -> ContrastResults:
+def wald_test(record: Record, hypothesis: object, use_f: bool | None) -> ContrastResults:
     restrictions = Restrictions(record, hypothesis)
     gap, df = restrictions.effect - restrictions.null, float(restrictions.df.min())
     if len(gap) == 1:
@@ -113,7 +112,10 @@ def wald_test(record: Record, hypothesis: Any, use_f: bool | None) -> ContrastRe
 
 
 def wald_test_terms(
-    record: Record, skip_single: bool, extra_constraints: Any, combine_terms: Sequence[str] | None
+    record: Record,
+    skip_single: bool,
+    extra_constraints: Sequence[tuple[str, object]] | None,
+    combine_terms: Sequence[str] | None,
 ) -> WaldTestResults:
     estimated = np.isfinite(record.inference.params)
     terms = record.terms or {name: [at] for at, name in enumerate(record.names) if estimated[at]}
@@ -123,9 +125,8 @@ def wald_test_terms(
         if not chosen[part]:
             raise PPIError(f"combine_terms has {part!r}, which is in none of {listing(terms)}.")
     identity = np.eye(len(record.names))
-    hypotheses = [(name, identity[at]) for name, at in chosen.items()] + list(
-        extra_constraints or ()
-    )
+    hypotheses: list[tuple[str, object]] = [(name, identity[at]) for name, at in chosen.items()]
+    hypotheses.extend(extra_constraints or ())
     tests = [wald_test(record, hypothesis, None) for _, hypothesis in hypotheses]
     table = pd.DataFrame(
         [(test.statistic, test.pvalue, test.df_denom) for test in tests],

@@ -6,7 +6,7 @@ import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,10 @@ from ..core.blocks import Array
 from ..core.inference import critical_value
 from ..errors import PPIError, check_fraction, known_keywords, listing, show, suggest
 from .record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 FEWEST = 30  # no plan goes below the smallest n at which coverage was studied
 _MOST = 10**12
@@ -121,7 +125,7 @@ class Plan:
         )
 
     @known_keywords
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Figure | SubFigure:
         """The width against the number of labels, for the widest interval. Returns the figure."""
         from .plots import plot_widths
 
@@ -129,9 +133,8 @@ class Plan:
         most = min(3 * max(self.n_labeled, self.n_labels_only // 2), self.nobs)
         sizes = np.geomspace(min(max(self.n_labeled / 4, 5), most / 2), most, 80)
         curves = [[each.width(n, self.nobs)[at] for n in sizes] for each in self._precisions]
-        return plot_widths(
-            sizes, curves, (self.n_labeled, self.width.iloc[at]), self.width.index[at], ax
-        )
+        chosen = (self.n_labeled, self.width.iloc[at])
+        return plot_widths(sizes, curves, chosen, self.width.index[at], ax)
 
 
 def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
@@ -141,9 +144,8 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
         )
     ours, alone = _precisions(record, _chosen(record, term), goal.alpha)
     if goal.prediction_cost is None:
-        n, nobs = _size(
-            ours, goal, lambda n: record.nobs, min(FEWEST, record.nobs), record.nobs, 0.0
-        )
+        fewest = min(FEWEST, record.nobs)
+        n, nobs = _size(ours, goal, lambda n: record.nobs, fewest, record.nobs, 0.0)
     elif record.target == "finite":
         raise PPIError(
             "With target='finite', N is given, so it cannot be planned. Leave out prediction_cost=."
@@ -156,22 +158,17 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
     errors = ours.error(n, nobs)
     equal = _least(lambda m: bool((alone.error(m, nobs) <= errors * (1 + 1e-9)).all()), 2, _MOST)
     power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
-    return Plan(
-        n, nobs, pd.Series(ours.width(n, nobs), ours.names), power, cost, equal, (ours, alone)
-    )
+    width = pd.Series(ours.width(n, nobs), ours.names)
+    return Plan(n, nobs, width, power, cost, equal, (ours, alone))
 
 
 def _chosen(record: Record, term: str | Sequence[str] | None) -> list[int]:
-    estimated = [
-        name
-        for name, value in zip(record.names, record.inference.params, strict=True)
-        if value == value
-    ]
+    absent = np.isnan(record.inference.params)
+    estimated = [name for at, name in enumerate(record.names) if not absent[at]]
     if term is None:
         intercepts = ("Intercept", "const")
-        names = [
-            name for name in estimated if name.rpartition(":")[2] not in intercepts
-        ] or estimated
+        slopes = [name for name in estimated if name.rpartition(":")[2] not in intercepts]
+        names = slopes or estimated
     else:
         names = [term] if isinstance(term, str) else list(term)
     for name in names or [""]:
@@ -237,8 +234,7 @@ def _cheapest(ours: Precision, alone: Precision, goal: Goal) -> tuple[int, int, 
     ratio = max(
         np.sqrt(max(per_row, 0.0) * goal.label_cost / (per_label * goal.prediction_cost)), 1.0
     )
-    if (per_row / ratio + per_label) * (
-        goal.label_cost + ratio * goal.prediction_cost
-    ) >= goal.label_cost:
+    variance, cost = per_row / ratio + per_label, goal.label_cost + ratio * goal.prediction_cost
+    if variance * cost >= goal.label_cost:
         return *_size(alone, goal, lambda n: n, FEWEST, _MOST, 0.0), alone
     return *_size(ours, goal, lambda n: int(ratio * n), FEWEST, _MOST, goal.prediction_cost), ours

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +13,15 @@ from ..prepare.problem import ModelData
 from .record import Record
 from .summary import printable
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
 _OURS, _ALONE = "#0b6fa4", "#8c8c8c"
 _MOST_PANELS = 12
 
 
-def _axes(ax: Any, height: float, panels: int = 1) -> tuple[Any, list[Any]]:
+def _axes(ax: Axes | None, height: float, panels: int = 1) -> tuple[Figure | SubFigure, list[Axes]]:
     if ax is not None:
         return ax.figure, [ax]
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
@@ -34,7 +37,7 @@ def _label(text: str) -> str:
     return textwrap.shorten(printable(text), 200).replace("$", r"\$")[:60]
 
 
-def plot_coefficients(record: Record, alpha: float, ax: Any) -> Any:
+def plot_coefficients(record: Record, alpha: float, ax: Axes | None) -> Figure | SubFigure:
     """Parameters of very different sizes each get an axis of their own."""
     fits = [(f"method={record.method}", record.inference, _OURS)]
     if record.method != "classical" and record.baseline is not None:
@@ -62,7 +65,7 @@ def plot_coefficients(record: Record, alpha: float, ax: Any) -> Any:
     return figure
 
 
-def plot_predictions(prepared: ModelData, ax: Any) -> Any:
+def plot_predictions(prepared: ModelData, ax: Axes | None) -> Figure | SubFigure:
     """Each label against its prediction, with the mean label in bins of the prediction."""
     problem = prepared.problem
     labels, predictions = problem.labeled.endog, problem.predictions[0].endog
@@ -104,8 +107,8 @@ def _jitter(values: Array, rng: np.random.Generator) -> Array:
 
 
 def plot_widths(
-    sizes: Array, curves: Sequence[Any], chosen: tuple[int, float], term: str, ax: Any
-) -> Any:
+    sizes: Array, curves: list[list[float]], chosen: tuple[int, float], term: str, ax: Axes | None
+) -> Figure | SubFigure:
     figure, (ax,) = _axes(ax, 4.0)
     ax.plot(sizes, curves[0], color=_OURS, label="with predictions")
     ax.plot(sizes, curves[1], color=_ALONE, label="labels only")

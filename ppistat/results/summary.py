@@ -8,15 +8,17 @@ import io
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_2cols, fmt_params
 
+from ..core.blocks import Array
 from ..core.inference import Inference
 from .record import Record
+
+Rows = list[list[str]]
 
 _WIDTH = 84
 _LATEX = str.maketrans(
@@ -55,11 +57,7 @@ class Tables(Summary):
     """A statsmodels summary: facts about the fit, a table of estimates, and notes."""
 
     def __init__(
-        self,
-        title: str,
-        facts: Sequence[Sequence[str]],
-        rows: list[list[str]],
-        notes: Sequence[str],
+        self, title: str, facts: Sequence[Sequence[str]], rows: Rows, notes: Sequence[str]
     ) -> None:
         super().__init__()
         self._title, self._facts, self._rows, self._notes = title, facts, rows, notes
@@ -76,18 +74,16 @@ class Tables(Summary):
         facts, (header, *body) = (
             [[escape(c) for c in row] for row in t] for t in (self._facts, self._rows)
         )
-        latex: dict[str, Any] = {"replacements": {}}
+        latex: dict[str, dict[str, str]] = {"replacements": {}}
         if pad:
             facts, header, body = _padded(facts, header, body)
         formats = {"colwidths": None, "colsep": "", "data_fmts": ["%s"], "data_aligns": "r"}
         top = fmt_2cols | formats | {"data_aligns": "lrlr", "stub_fmt": "%s"}
         bottom = fmt_params | formats | {"stub_fmt": "%s", "header_align": "r"}
         stubs, cells = [row[0] for row in body], [row[1:] for row in body]
+        about = SimpleTable(facts, title=escape(self._title), txt_fmt=top, ltx_fmt=latex)
         estimates = SimpleTable(cells, header[1:], stubs, txt_fmt=bottom, ltx_fmt=latex)
-        return [
-            SimpleTable(facts, title=escape(self._title), txt_fmt=top, ltx_fmt=latex),
-            estimates,
-        ]
+        return [about, estimates]
 
     def as_text(self) -> str:
         top, bottom = (table.as_text() for table in self.tables)
@@ -113,7 +109,7 @@ def _latex(text: str) -> str:
     return printable(text).translate(_LATEX)
 
 
-def _padded(facts: list[list[str]], header: list[str], body: list[list[str]]) -> tuple[Any, ...]:
+def _padded(facts: Rows, header: list[str], body: Rows) -> tuple[Rows, list[str], Rows]:
     """Both tables stretched to one width."""
     upper, lower = (
         [max(map(len, c)) + 2 for c in zip(*t, strict=True)] for t in (facts, [header, *body])
@@ -144,9 +140,7 @@ def _number(value: float, error: float) -> str:
     return f"{value:.{1 if decimals < -1 else max(decimals, 4)}f}"
 
 
-def estimate_rows(
-    names: Sequence[str], inference: Inference, alpha: float, first: str
-) -> list[list[str]]:
+def estimate_rows(names: Sequence[str], inference: Inference, alpha: float, first: str) -> Rows:
     """The header and one row for each estimate."""
     letter = "t" if np.isfinite(inference.df).any() else "z"
     rows = [
@@ -160,25 +154,18 @@ def estimate_rows(
             rows.append([name, "no labels", *[""] * 5])
             continue
         numbers = [_number(each, error) for each in (value, error, *bounds)]
-        rows.append(
-            [
-                name,
-                *numbers[:2],
-                f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}",
-                f"{p:.3f}",
-                *numbers[2:],
-            ]
-        )
+        statistic = f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}"
+        rows.append([name, *numbers[:2], statistic, f"{p:.3f}", *numbers[2:]])
     return rows
 
 
-def _span(values: Any, form: str) -> str:
+def _span(values: Array | float, form: str) -> str:
     low, high = (format(each, form) for each in (np.nanmin(values), np.nanmax(values)))
     return low if low == high else f"{low} to {high}"
 
 
 def summarize(
-    record: Record, alpha: float, title: str | None, yname: str | None, xname: Any
+    record: Record, alpha: float, title: str | None, yname: str | None, xname: Sequence[str] | None
 ) -> Tables:
     inference = record.inference
     left = [
@@ -203,9 +190,8 @@ def summarize(
         extra.append(("Gain over Labels:", _span(record.gain, ".2f")))
     left, right = left + extra[::2], right + extra[1::2] + [("", "")] * (len(extra) % 2)
 
-    rows = estimate_rows(
-        record.names if xname is None else list(map(str, xname)), inference, alpha, "coef"
-    )
+    names = record.names if xname is None else list(map(str, xname))
+    rows = estimate_rows(names, inference, alpha, "coef")
     counts = ["" if math.isnan(count) else f"{count:,.0f}" for count in record.effective_n]
     rows = [[*row, count] for row, count in zip(rows, ["eff. n", *counts], strict=True)]
     facts = [a + b for a, b in zip(left, right, strict=True)]

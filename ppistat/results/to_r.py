@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.inference import ALPHAS
@@ -11,7 +9,7 @@ from .record import Record
 from .summary import summarize
 
 
-def fields(record: Record) -> dict[str, Any]:
+def fields(record: Record) -> dict[str, object]:
     """Every number that R shows is computed here. Matrices go column by column."""
     inference = record.inference
     bounds = np.array([inference.interval(alpha) for alpha in ALPHAS])

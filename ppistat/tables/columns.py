@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,12 @@ from .files.cells import ANSWERS
 #: A column's name, and one of a categorical column's values.
 Column = Hashable
 Level = Hashable
+T = TypeVar("T")
 
 _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal")
 
 
-def require(names: Iterable[Any], available: Sequence[Any], role: str) -> None:
+def require(names: Iterable[Column], available: Sequence[Column], role: str) -> None:
     for name in names:
         count = available.count(name)
         if count == 0:
@@ -28,7 +29,7 @@ def require(names: Iterable[Any], available: Sequence[Any], role: str) -> None:
             raise PPIError(f"`{role}` has {count} columns named {show(name)}. Rename or drop one.")
 
 
-def unique(*groups: Iterable[Any]) -> list[Any]:
+def unique(*groups: Iterable[T]) -> list[T]:
     return list(dict.fromkeys(name for group in groups for name in group))
 
 
@@ -68,27 +69,23 @@ def plain(column: pd.Series) -> pd.Series:
     return column.astype(bool if kind == "b" else np.int64)
 
 
-def in_order(values: Any, index: pd.Index | None) -> Any:
+def in_order(values: T, index: pd.Index | None) -> T:
     """Pandas values in the order of `index`, if they are those rows in another order."""
-    if (
-        index is None
-        or not isinstance(values, pd.Series | pd.DataFrame)
-        or len(values) != len(index)
-    ):
+    if index is None or not isinstance(values, pd.Series | pd.DataFrame):
         return values
+    own = values.index
     # A fresh index 0, 1, ... says nothing of the rows.
-    if values.index.equals(index) or values.index.equals(pd.RangeIndex(len(index))):
+    if own.equals(index) or own.equals(pd.RangeIndex(len(index))):
         return values
-    return (
-        values.loc[index] if values.index.is_unique and index.isin(values.index).all() else values
-    )
+    same_rows = len(own) == len(index) and own.is_unique and index.isin(own).all()
+    return values.loc[index] if same_rows else values
 
 
-def is_numeric(column: Any) -> bool:
+def is_numeric(column: pd.Series | pd.Index) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def where(index: Any, bad: Array) -> str:
+def where(index: pd.Index | None, bad: Array) -> str:
     """The first bad row by its label, and how many more there are."""
     rows = np.flatnonzero(bad)
     more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
@@ -96,7 +93,7 @@ def where(index: Any, bad: Array) -> str:
 
 
 def numbers(
-    values: Any, what: str, index: Any, remedy: str = "Correct or drop such rows."
+    values: object, what: str, index: pd.Index | None, remedy: str = "Correct or drop such rows."
 ) -> Array:
     """Finite floats, or an error that names the first row that is not one."""
     if isinstance(values, pd.Series):
@@ -122,7 +119,7 @@ def numbers(
     return array
 
 
-def sorted_levels(values: Collection[Any]) -> list[Any]:
+def sorted_levels(values: Collection[Any]) -> list[Level]:
     from patsy.util import SortAnythingKey
 
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
@@ -132,7 +129,7 @@ def sorted_levels(values: Collection[Any]) -> list[Any]:
         return sorted(values, key=SortAnythingKey)
 
 
-def levels_of(column: pd.Series) -> list[Any]:
+def levels_of(column: pd.Series) -> list[Level]:
     """The values that occur: in their declared order if there is one, else sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes = np.unique(column.cat.codes)
@@ -140,7 +137,7 @@ def levels_of(column: pd.Series) -> list[Any]:
     return sorted_levels(column.dropna().unique().tolist())
 
 
-def codes_of(column: pd.Series, levels: Sequence[Any]) -> Array:
+def codes_of(column: pd.Series, levels: Sequence[Level]) -> Array:
     """Each value's position among `levels`, or -1. Only distinct values are looked up."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
@@ -154,12 +151,12 @@ def codes_of(column: pd.Series, levels: Sequence[Any]) -> Array:
     return np.array([*found, -1])[codes]
 
 
-def _answer(value: Any) -> bool | None:
+def _answer(value: Level) -> bool | None:
     return ANSWERS.get(str(value).lower())
 
 
 def refuse_numbers_as_text(
-    column: pd.Series, levels: Sequence[Any], what: str, remedy: str
+    column: pd.Series, levels: Sequence[Level], what: str, remedy: str
 ) -> None:
     """Many levels that are nearly all numbers mean a numeric column that was read as text."""
     if isinstance(column.dtype, pd.CategoricalDtype) or len(levels) < 3:

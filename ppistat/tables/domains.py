@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,19 +14,20 @@ from ..core.blocks import Matrix
 from ..errors import Notes, PPIError, listing
 from ..sampling.stages import one_hot
 from . import limits
-from .columns import codes_of, plain, sorted_levels
+from .columns import Column, Level, codes_of, plain, sorted_levels, unique
 from .inputs import SplitRows
 
 
-def level_name(variable: Any, level: Any) -> str:
+def level_name(variable: Column, level: Level) -> str:
     """Text stands for itself. A number gets its variable, so that a test can tell it from one."""
     if isinstance(level, float) and level.is_integer():
         level = int(level)
-    is_word = isinstance(level, str) and not re.fullmatch(r"[-+]?[\d.\s]*", level)
-    return level if is_word else f"{variable}[{level}]"
+    if isinstance(level, str) and not re.fullmatch(r"[-+]?[\d.\s]*", level):
+        return level
+    return f"{variable}[{level}]"
 
 
-def distinct_rows(columns: Sequence[Any], frame: pd.DataFrame) -> set[tuple]:
+def distinct_rows(columns: Sequence[Column], frame: pd.DataFrame) -> set[tuple]:
     """The combinations of `columns` that occur, refusing too many."""
     for name in columns:
         plain(frame[name].iloc[:1])  # refuses a column of lists by name
@@ -36,7 +36,7 @@ def distinct_rows(columns: Sequence[Any], frame: pd.DataFrame) -> set[tuple]:
     return set(zip(*(plain(rows[name]).tolist() for name in columns), strict=True))
 
 
-def _check_count(count: int, columns: Sequence[Any]) -> None:
+def _check_count(count: int, columns: Sequence[Column]) -> None:
     if count > limits.GROUPS:
         raise PPIError(
             f"by={listing(columns)} has at least {count:,} groups; the limit is {limits.GROUPS:,}. "
@@ -48,14 +48,14 @@ def _check_count(count: int, columns: Sequence[Any]) -> None:
 class DomainLayout:
     """One column for each domain that has a label. Without `by`, one column of ones."""
 
-    by: tuple[Any, ...] = ()
+    by: tuple[Column, ...] = ()
     keys: tuple[tuple, ...] = ()
     #: All domains, and which of them have a label.
     names: tuple[str, ...] = ("",)
     has_label: tuple[bool, ...] = (True,)
 
     @classmethod
-    def learn(cls, by: tuple[Any, ...], tables: SplitRows, notes: Notes) -> DomainLayout:
+    def learn(cls, by: tuple[Column, ...], tables: SplitRows, notes: Notes) -> DomainLayout:
         if not by:
             return cls()
         labeled = distinct_rows(by, tables.labeled)
@@ -65,7 +65,7 @@ class DomainLayout:
         for at, name in enumerate(by):
             column, levels = tables.labeled[name], sorted_levels({k[at] for k in found | labeled})
             if isinstance(column.dtype, pd.CategoricalDtype):
-                levels = list(dict.fromkeys([*column.cat.categories, *levels]))
+                levels = unique(column.cat.categories, levels)
             ranks.append({level: rank for rank, level in enumerate(levels)})
         keys = sorted(found | labeled, key=lambda k: [r[v] for r, v in zip(ranks, k, strict=True)])
         names = {key: ":".join(map(level_name, by, key)) for key in keys}

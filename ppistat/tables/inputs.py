@@ -6,15 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, add
 from ..errors import Notes, PPIError, listing, show
-from .columns import in_order, is_missing, require, unique, where
-from .sources.base import Columns, FrameSource, Reducer, Source, stack
+from .columns import Column, in_order, is_missing, require, unique, where
+from .sources.base import Columns, FrameSource, Reducer, Source, T, stack
 from .sources.opening import as_source
 
 
@@ -26,7 +25,9 @@ class InputTables:
     rest: Source | None
 
     @classmethod
-    def open(cls, labeled: Any, unlabeled: Any, population: Any, data: Any) -> InputTables:
+    def open(
+        cls, labeled: object, unlabeled: object, population: object, data: object
+    ) -> InputTables:
         tables = {"unlabeled": unlabeled, "population": population, "data": data}
         given = [role for role, table in tables.items() if table is not None]
         if len(given) > 1 or (labeled is None) != (given == ["data"]):
@@ -48,16 +49,17 @@ class InputTables:
         return source
 
     @property
-    def shared(self) -> list[Any]:
+    def shared(self) -> list[Column]:
         """The columns that all rows have, once each."""
         own, others = (Counter(table.columns) for table in (self.first, self.rest or self.first))
         return [name for name in own if own[name] == others[name] == 1]
 
     def attach(
-        self, values: Any, what: str, targets: Sequence[Any]
+        self, values: object, what: str, targets: Sequence[Column]
     ) -> tuple[InputTables, list[str]]:
         """Add arrays as hidden columns: a pair for labeled and other rows, or one for `data`."""
-        frames = [source.collect(None) for source in (self.labeled, self.rest) if source]
+        sources = [source for source in (self.labeled, self.rest) if source]
+        frames = [source.collect(None) for source in sources]
         parts = list(values) if isinstance(values, tuple) else [values]
         sizes = [len(frame) for frame in frames]
         if self.labeled is None and len(parts) == 2:
@@ -81,21 +83,16 @@ class InputTables:
             arrays = [np.concatenate(arrays)[order]]
         width = int(np.prod(arrays[0].shape[1:]))
         names = [f"<{what} {len(frames[0].columns) + at}>" for at in range(width)]
-        sources = []
-        for frame, array, source in zip(
-            frames, arrays, filter(None, vars(self).values()), strict=True
-        ):
+        widened: dict[Source | None, Source] = {}
+        for frame, array, source in zip(frames, arrays, sources, strict=True):
             frame = frame.copy(deep=False)
             for name, column in zip(names, array.reshape(len(frame), width).T, strict=True):
                 frame[name] = column
-            sources.append(FrameSource(frame, source.role))
-        remaining = iter(sources)
-        return InputTables(
-            *(source and next(remaining) for source in (self.labeled, self.rest))
-        ), names
+            widened[source] = FrameSource(frame, source.role)
+        return InputTables(widened.get(self.labeled), widened.get(self.rest)), names
 
 
-def any_missing(frame: pd.DataFrame, columns: Sequence[Any]) -> Array:
+def any_missing(frame: pd.DataFrame, columns: Sequence[Column]) -> Array:
     missing = np.zeros(len(frame), bool)
     for name in columns:
         missing |= is_missing(frame[name])
@@ -106,15 +103,15 @@ def any_missing(frame: pd.DataFrame, columns: Sequence[Any]) -> Array:
 class RowFilter:
     """Keeps the complete rows of a chunk, and of `data=` only the unlabeled ones."""
 
-    required: tuple[Any, ...]
+    required: tuple[Column, ...]
     refuse: bool
     role: str
-    unlabeled_where: tuple[Any, ...] = ()
+    unlabeled_where: tuple[Column, ...] = ()
 
     def complete(self, frame: pd.DataFrame, among: Array | None = None) -> tuple[Array, Counter]:
         """Which rows to keep, and how many were lost: in all (key None) and to each column."""
         keep = np.ones(len(frame), bool) if among is None else among.copy()
-        before, lost = int(keep.sum()), Counter[Any]()
+        before, lost = int(keep.sum()), Counter[Column]()
         for name in self.required:
             missing = is_missing(frame[name])
             if missing.any() and (missing := missing if among is None else missing & among).any():
@@ -159,9 +156,9 @@ class SplitRows:
     def in_memory(self) -> bool:
         return self.source is None or isinstance(self.source, FrameSource)
 
-    def scan(self, function: Reducer, columns: Columns) -> tuple[Any, int, Counter]:
+    def scan(self, function: Reducer[T], columns: Columns) -> tuple[T | None, int, Counter]:
         """Reduce the source's rows and the spare ones. Also counts rows kept and lost."""
-        result: Any = (None, 0, Counter())
+        result: tuple[T | None, int, Counter] = (None, 0, Counter())
         if self.source is not None:
             needed = None
             if columns is not None:
@@ -173,25 +170,29 @@ class SplitRows:
             result = add(result, (function(self.spare), len(self.spare), None))
         return result
 
-    def reduce(self, function: Reducer, columns: Columns) -> Any:
+    def reduce(self, function: Reducer[T], columns: Columns) -> T | None:
         """Reduce all N rows."""
         result = self.scan(function, columns)[0]
         return result if self.includes_labeled else add(result, function(self.labeled))
 
 
-def _filtered(keep: RowFilter, function: Reducer, columns: Columns, frame: pd.DataFrame) -> Any:
+def _filtered(
+    keep: RowFilter, function: Reducer[T], columns: Columns, frame: pd.DataFrame
+) -> tuple[T | None, int, Counter]:
     frame, lost = keep(frame, columns)
     return function(frame) if len(frame) else None, len(frame), lost
 
 
-def _labeled_rows(targets: Sequence[Any], columns: Columns, frame: pd.DataFrame) -> list[Any]:
+def _labeled_rows(
+    targets: Sequence[Column], columns: Columns, frame: pd.DataFrame
+) -> list[pd.DataFrame]:
     return [(frame if columns is None else frame[list(columns)])[~any_missing(frame, targets)]]
 
 
 def split_rows(
     inputs: InputTables,
-    targets: Sequence[Any],
-    required: Sequence[Any],
+    targets: Sequence[Column],
+    required: Sequence[Column],
     columns: Columns,
     missing: str,
     notes: Notes,

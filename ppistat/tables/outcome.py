@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from ..core.blocks import Array, total
 from ..errors import PPIError, listing, show
 from . import limits
 from .columns import (
+    Column,
+    Level,
     codes_of,
     is_missing,
     is_numeric,
@@ -35,13 +37,15 @@ _EVERY_ROW = "Every row needs a finite prediction: fill it in, or drop the row f
 class Outcome:
     factor: Factor
     #: The column that is known only on labeled rows, and that predictions stand in for.
-    variable: Any
+    variable: Column
     #: The classes of a categorical outcome, and how many leading ones get no column.
-    levels: list[Any] | None = None
+    levels: list[Level] | None = None
     skip: int = 0
 
     @classmethod
-    def learn(cls, factor: Factor, variable: Any, frame: pd.DataFrame, classes: Classes) -> Outcome:
+    def learn(
+        cls, factor: Factor, variable: Column, frame: pd.DataFrame, classes: Classes
+    ) -> Outcome:
         value = factor(frame)
         if not is_categorical(value) and classes != "multinomial":
             return cls(factor, variable)
@@ -84,7 +88,7 @@ class Outcome:
         return cls(factor, variable, levels, int(len(levels) == 2 or classes == "multinomial"))
 
     @property
-    def modelled(self) -> list[Any]:
+    def modelled(self) -> list[Level]:
         """The classes that have a column."""
         return [] if self.levels is None else self.levels[self.skip :]
 
@@ -104,7 +108,9 @@ class Outcome:
         """Shape (n, c)."""
         return self._encode(self.factor(frame), frame, f"The outcome {show(self.factor.code)}", "")
 
-    def predictions(self, raw: Any, frame: pd.DataFrame, name: str, modelled: bool) -> Array:
+    def predictions(
+        self, raw: pd.Series | pd.DataFrame, frame: pd.DataFrame, name: str, modelled: bool
+    ) -> Array:
         """Shape (n, c), from values, or from probabilities with one column for each class.
 
         `modelled` says that they predict the left side itself, not the variable inside it.
@@ -120,15 +126,11 @@ class Outcome:
         if self.transformed and not modelled:
             inside = f"{what}, put into {show(self.factor.code)},"
             remedy = "Keep the predictions where the outcome's transform is defined."
-            return self._encode(self._transform(raw, frame), frame, inside, remedy)
+            columns = {c: raw if c == self.variable else frame[c] for c in self.factor.columns}
+            return self._encode(self.factor(columns), frame, inside, remedy)
         return self._encode(raw, frame, what, _EVERY_ROW)
 
-    def _transform(self, values: pd.Series, frame: pd.DataFrame) -> Any:
-        return self.factor(
-            {c: values if c == self.variable else frame[c] for c in self.factor.columns}
-        )
-
-    def _encode(self, value: Any, frame: pd.DataFrame, what: str, remedy: str) -> Array:
+    def _encode(self, value: object, frame: pd.DataFrame, what: str, remedy: str) -> Array:
         remedy = remedy or "Correct or drop such rows."
         if self.levels is None:
             values = numbers(value, what, frame.index, remedy).reshape(len(frame), -1)
@@ -167,7 +169,7 @@ class Outcome:
         ]
         return total(chances[:, [at]] * values for at, values in enumerate(encoded))
 
-    def _classes(self, raw: pd.DataFrame, what: str) -> Sequence[Any]:
+    def _classes(self, raw: pd.DataFrame, what: str) -> Sequence[Level]:
         """The class of each column: its name, or by position when the columns are 0, 1, ..."""
         names = raw.columns.tolist()
         if not isinstance(raw.columns, pd.RangeIndex):

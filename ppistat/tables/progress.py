@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
-
-
-class _Silent:
-    def update(self, amount: int = 1) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 def on_terminal() -> bool:
     return getattr(sys.stderr, "isatty", bool)()
 
 
-def progress_bar(description: str, total: int | None, unit: str) -> Any:
+@contextmanager
+def progress_bar(title: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
+    """Gives the function that advances the bar by so many units."""
     if not on_terminal():
-        return _Silent()
+        yield lambda amount: None
+        return
     from tqdm import tqdm
 
     scale = unit == " rows"
-    return tqdm(desc=description, total=total, unit=unit, unit_scale=scale, delay=1, leave=False)
+    with tqdm(desc=title, total=total, unit=unit, unit_scale=scale, delay=1, leave=False) as bar:
+        yield bar.update

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,11 +91,10 @@ def _settle(column: pd.Series, cells: list[str], shown: set[str], conventions: C
     )
 
 
-def _numbers(distinct: Any, decimal: str, conventions: Conventions) -> pd.Series | None:
+def _numbers(distinct: Collection[str], decimal: str, conventions: Conventions) -> pd.Series | None:
     """None if these are ids that a number would merge, such as 007 and 7, or round."""
-    marks = str.maketrans(
-        decimal + "−", ".-", ("," if decimal == "." else ".") + " '’\xa0\u202f$€£"
-    )
+    thousands = "," if decimal == "." else "."
+    marks = str.maketrans(decimal + "−", ".-", thousands + " '’\xa0\u202f$€£")
     text = ["nan" if conventions.is_missing(cell) else cell.translate(marks) for cell in distinct]
     values = np.array(text, object).astype(float)
     digits = [cell for cell in text if cell.lstrip("+-").isdigit()]
@@ -109,7 +108,7 @@ def _numbers(distinct: Any, decimal: str, conventions: Conventions) -> pd.Series
     return pd.Series(values)
 
 
-def _answers(distinct: Any, conventions: Conventions) -> pd.Series | None:
+def _answers(distinct: Collection[str], conventions: Conventions) -> pd.Series | None:
     """TRUE and false as booleans, and yes and No in one spelling. None for other text."""
     present = [cell for cell in distinct if not conventions.is_missing(cell)]
     folded = {cell.lower() for cell in present}
@@ -124,7 +123,7 @@ def _answers(distinct: Any, conventions: Conventions) -> pd.Series | None:
     return pd.Series(truths, dtype="boolean" if None in truths else bool)
 
 
-def _levels(name: Any, distinct: Any, conventions: Conventions) -> pd.Series:
+def _levels(name: Hashable, distinct: Collection[str], conventions: Conventions) -> pd.Series:
     if (answers := _answers(distinct, conventions)) is not None:
         return answers
     missing = {"", *(conventions.na_values or ())}
@@ -137,11 +136,9 @@ def _levels(name: Any, distinct: Any, conventions: Conventions) -> pd.Series:
                 f"Column {show(name)} of {conventions.name} has NA among its text, and that was "
                 "read as missing. If NA is a level, give na_values=[]."
             )
-    cells = [
-        cell.replace(QUOTED_NA, "NA") if "NA" in (conventions.na_values or ()) else cell
-        for cell in distinct
-    ]
-    return pd.Series([None if cell in missing else cell.replace(QUOTED_NA, "NA") for cell in cells])
+    if "NA" in (conventions.na_values or ()):
+        distinct = [cell.replace(QUOTED_NA, "NA") for cell in distinct]
+    return pd.Series([None if c in missing else c.replace(QUOTED_NA, "NA") for c in distinct])
 
 
 def tidy_text_columns(frame: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:

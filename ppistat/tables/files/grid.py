@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ _NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)
 _LOOKED_AT = 200
 
 
-def check_unique(names: Sequence[Any], file: str, remedy: str = "Rename one.") -> None:
+def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one.") -> None:
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise PPIError(f"{file} has duplicate column names: {listing(twice)}. {remedy}")
 
@@ -63,23 +62,19 @@ def _find_header(cells: Array, lines: Array, file: str) -> int:
     word = filled & ~number & ~np.isin(np.char.lower(top.astype(str)), list(MISSING))
     numeric = number.sum(axis=0) > word[len(top) // 2 :].sum(axis=0) * 2
     fill, early = filled.sum(axis=1), np.arange(len(top)) < 40
+    usual = np.median(fill)
     if numeric.any():
         candidates = np.flatnonzero(early & (word[:, numeric].sum(axis=1) > 0))
         # Rows of data above it show that the word is a stray value, not a name.
-        data = np.cumsum((fill >= np.median(fill)) & ~word[:, numeric].any(axis=1))
-        candidates = candidates[
-            (data[candidates] < 3) & (fill[candidates] >= 0.5 * np.median(fill))
-        ]
+        data = np.cumsum((fill >= usual) & ~word[:, numeric].any(axis=1))
+        candidates = candidates[(data[candidates] < 3) & (fill[candidates] >= 0.5 * usual)]
     else:
-        candidates = np.flatnonzero(fill >= np.median(fill))[:1]
-        if (
-            (top[candidates[0] + 1 :] == top[candidates[0]])
-            .any(axis=0)[filled[candidates[0]]]
-            .all()
-        ):
+        candidates = np.flatnonzero(fill >= usual)[:1]
+        recurs = (top[candidates[0] + 1 :] == top[candidates[0]]).any(axis=0)
+        if recurs[filled[candidates[0]]].all():
             candidates = candidates[:0]
     if not candidates.size:
-        first = int(np.argmax(fill >= np.median(fill)))
+        first = int(np.argmax(fill >= usual))
         raise PPIError(
             f"{file} seems to have no header: line {lines[first] + 1} starts "
             f"{listing(top[first][filled[first]], 3)}. Name its columns with names=[...]; or, if "
@@ -129,12 +124,8 @@ def _align(
     one_more = not filled[lines, width + 1 :].any() and beyond.mean() > 0.5
     # Unquoted and before a comma, the first field may be the whole part of a decimal.
     quoted = f'\n"{row_names[0]}"{conventions.sep}' in conventions.sample
-    if (
-        one_more
-        and titles[0]
-        and (quoted or conventions.sep in " \t")
-        and len(set(row_names)) == len(lines)
-    ):
+    whole_field = quoted or conventions.sep in " \t"
+    if one_more and titles[0] and whole_field and len(set(row_names)) == len(lines):
         return np.roll(titles, 1)
     raise PPIError(
         f"Line {lines[beyond][0] + 1} of {conventions.name} has more fields than the header's "

@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 import uuid
 from pathlib import Path
-from typing import Any
 
 from ...errors import PPIError, show, suggest
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise PPIError(f"Expected a file's path, not {show(path)}.")
     return Path(path).expanduser()

@@ -7,11 +7,11 @@ import gzip
 import io
 import json
 import lzma
+import os
 import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -43,7 +43,7 @@ _BY_START = {
 
 @known_keywords
 def read_table(
-    path: Any,
+    path: str | os.PathLike[str],
     *,
     encoding: str | None = None,
     sep: str | None = None,
@@ -114,11 +114,7 @@ def _only_member(content: bytes, name: str) -> bytes:
 
 def _kind(path: Path, content: bytes) -> str:
     by_start = [kind for start, kind in _BY_START.items() if content.startswith(start)]
-    suffixes = [
-        suffix.lower()
-        for suffix in path.suffixes
-        if suffix.lower() not in (".gz", ".bz2", ".xz", ".zip")
-    ]
+    suffixes = [s for s in map(str.lower, path.suffixes) if s not in (".gz", ".bz2", ".xz", ".zip")]
     by_suffix = [kind for kind, known in _BY_SUFFIX.items() if suffixes and suffixes[-1] in known]
     # Many programs save tab-separated text under the name .xls.
     return (by_start or [kind for kind in by_suffix if kind != "excel"] or ["text"])[0]

@@ -58,9 +58,8 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
 
 
 def _rows(text: str, sep: str) -> list[list[str]]:
-    return [
-        row for row in csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True) if row
-    ]
+    reader = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True)
+    return [row for row in reader if row]
 
 
 def _separator(sample: str) -> str:
@@ -121,7 +120,7 @@ def text_grid(text: str, sep: str | None, conventions: Conventions) -> pd.DataFr
             f"{name} is not a table with {show(sep)} between fields: {reason}. "
             "Check its quotes, or give sep=."
         ) from None
-    if len(grid) < text.count("\n"):
+    if sep != "," and len(grid) < text.count("\n"):
         _check_quotes(grid, sep, Counter(widths).most_common(1)[0][0], name)
     return grid
 
@@ -130,11 +129,7 @@ def _check_quotes(grid: pd.DataFrame, sep: str, width: int, name: str) -> None:
     """A stray quote swallows the rows up to the next one, which then sit inside one cell."""
     for row, cells in enumerate(grid.itertuples(index=False)):
         for cell in cells:
-            if (
-                "\n" in cell
-                and 0 < cell.count(sep) == (width - 1) * cell.count("\n")
-                and sep != ","
-            ):
+            if "\n" in cell and 0 < cell.count(sep) == (width - 1) * cell.count("\n"):
                 warn(
                     f"A quoted cell in row {row + 1} of {name} spans lines that look like rows: "
                     f"{show(cell)}. If its quote is a stray one, rows were lost: remove it."

@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from patsy.builtins import C
 from ...core.blocks import Array
 from ...errors import PPIError, listing, show
 from .. import limits
-from ..columns import codes_of, levels_of, numbers, refuse_numbers_as_text, where
+from ..columns import Level, codes_of, levels_of, numbers, refuse_numbers_as_text, where
 from .factors import Factor, as_categories, is_categorical
 from .parsing import too_many_columns
 
@@ -29,14 +28,14 @@ class FormulaLayout:
     """One encoding for all rows. Levels come from the labeled rows, since each needs a label."""
 
     factors: dict[str, Factor]
-    levels: dict[str, list[Any]]
+    levels: dict[str, list[Level]]
     subterms: list[Subterm]
     names: list[str]
     terms: dict[str, list[int]]
 
     @classmethod
     def learn(
-        cls, terms: Sequence[Any], factors: Mapping[str, Factor], labeled: pd.DataFrame
+        cls, terms: Sequence[Term], factors: Mapping[str, Factor], labeled: pd.DataFrame
     ) -> FormulaLayout:
         samples = {code: _Sample.of(factor, labeled) for code, factor in factors.items()}
         terms = [Term([samples[factor.code] for factor in term.factors]) for term in terms]
@@ -109,8 +108,8 @@ class _Sample:
     """Stands in for a factor before patsy, and tells it the type and levels without any rows."""
 
     code: str
-    value: Any
-    levels: list[Any] | None = None
+    value: object
+    levels: list[Level] | None = None
     origin = None
 
     @classmethod
@@ -127,10 +126,8 @@ class _Sample:
                 stray = listing(seen - set(levels))
                 raise PPIError(f"{stray} is not among the levels of {show(factor.code)}. Add it.")
         if factor.is_column:
-            what, remedy = (
-                f"Column {show(factor.columns[0])}",
-                f"For a factor, write C({factor.code}).",
-            )
+            what = f"Column {show(factor.columns[0])}"
+            remedy = f"For a factor, write C({factor.code})."
             if categories.values.dtype.kind in "mM":
                 raise PPIError(f"{what} holds dates or times. Convert it to numbers. {remedy}")
             refuse_numbers_as_text(categories.values, levels, what, remedy)
@@ -146,14 +143,14 @@ class _Sample:
     def name(self) -> str:
         return self.code
 
-    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
+    def memorize_passes_needed(self, state: object, eval_env: EvalEnvironment) -> int:
         return 0
 
-    def eval(self, state: Any, data: Any) -> Any:
+    def eval(self, state: object, data: object) -> object:
         return self.value
 
 
-def _check_size(terms: Sequence[Any]) -> None:
+def _check_size(terms: Sequence[Term]) -> None:
     """Refuse a huge model before patsy builds its contrast matrices and names."""
     fewest = 0
     for term in terms:

@@ -10,16 +10,19 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import patsy.builtins
 from patsy import EvalEnvironment, EvalFactor
+from patsy.categorical import _CategoricalBox
 
 from ...core.blocks import Array
 from ...errors import PPIError, show, warn
-from ..columns import plain, require
+from ..columns import Column, Level, plain, require, unique
+
+Table: TypeAlias = pd.DataFrame | Mapping[Column, pd.Series]
 
 _PATSY = {"np": np} | {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _HANDLES_MISSING = re.compile(r"fillna|isna|isnull|notna|notnull|nan_to_num")
@@ -28,23 +31,23 @@ _HANDLES_MISSING = re.compile(r"fillna|isna|isnull|notna|notnull|nan_to_num")
 @dataclass
 class Factor:
     code: str
-    columns: tuple[Any, ...]
+    columns: tuple[Column, ...]
     #: It is a column as it stands, with nothing to evaluate.
     is_column: bool = False
     #: What the code uses from the caller's scope.
-    scope: dict[str, Any] = field(default_factory=dict)
-    #: patsy's rewriting of the code, its stateful transforms and the calls that teach them.
+    scope: dict[str, object] = field(default_factory=dict)
+    #: patsy's rewriting of the code, its stateful transforms and the calls by which they memorize.
     eval_code: str = ""
     transforms: dict[str, Any] = field(default_factory=dict)
     memorize_calls: list[tuple[str, str]] = field(default_factory=list)
 
     @classmethod
-    def column(cls, name: Any) -> Factor:
+    def column(cls, name: Column) -> Factor:
         return cls(str(name), (name,), is_column=True)
 
     @classmethod
     def parse(
-        cls, code: str, columns: Sequence[Any], role: str, scope: Mapping[str, Any]
+        cls, code: str, columns: Sequence[Column], role: str, scope: Mapping[str, object]
     ) -> Factor:
         """Sort the names in `code` into columns and things from the caller's scope."""
         if code.isidentifier():
@@ -81,7 +84,7 @@ class Factor:
         for name in set(found) & set(called) & set(_PATSY):
             if not callable(found[name]):  # a variable C or I must not hide patsy's
                 del found[name]
-        factor = cls(code, tuple(dict.fromkeys(used)), False, found, code)
+        factor = cls(code, tuple(unique(used)), False, found, code)
         known = _PATSY | found
         if any(hasattr(known.get(name), "__patsy_stateful_transform__") for name in called):
             state: dict[str, Any] = {}
@@ -92,17 +95,17 @@ class Factor:
         return factor
 
     @property
-    def required(self) -> tuple[Any, ...]:
+    def required(self) -> tuple[Column, ...]:
         """The columns without which a row is dropped."""
         return () if not self.is_column and _HANDLES_MISSING.search(self.code) else self.columns
 
-    def __call__(self, frame: Any) -> Any:
+    def __call__(self, frame: Table) -> Any:
         if self.is_column:
             return plain(frame[self.columns[0]])
         return self.run(self.eval_code, frame, self.transforms)
 
-    def run(self, code: str, frame: Any, transforms: Mapping[str, Any]) -> Any:
-        columns = {name: plain(frame[name]) for name in self.columns}
+    def run(self, code: str, frame: Table, transforms: Mapping[str, object]) -> Any:
+        columns: dict[Any, pd.Series] = {name: plain(frame[name]) for name in self.columns}
         names = {**_PATSY, **self.scope, **columns, **transforms, "Q": columns.__getitem__}
         try:
             with np.errstate(all="ignore"):  # values that are not finite get a better error later
@@ -115,7 +118,7 @@ class Factor:
             ) from error
 
     # patsy refuses to pickle its transforms and Python to pickle modules, so both go by name.
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         modules = {k: v.__name__ for k, v in self.scope.items() if isinstance(v, ModuleType)}
         return vars(self) | {
             "scope": ({k: v for k, v in self.scope.items() if k not in modules}, modules),
@@ -136,7 +139,7 @@ def _compile(code: str) -> CodeType:
     return compile(code.strip(), "<formula>", "eval")
 
 
-def _names(tree: ast.AST) -> tuple[list[str], list[Any], list[str]]:
+def _names(tree: ast.AST) -> tuple[list[str], list[Column], list[str]]:
     """Names that are read, in order; names inside Q(); and names that are called."""
     nodes = list(ast.walk(tree))
     calls = [n for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
@@ -144,7 +147,7 @@ def _names(tree: ast.AST) -> tuple[list[str], list[Any], list[str]]:
     variables = sorted((n for n in nodes if isinstance(n, ast.Name)), key=lambda n: n.col_offset)
     bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
     bound |= {n.id for n in variables if isinstance(n.ctx, ast.Store)}
-    quoted = [
+    quoted: list[Column] = [
         call.args[0].value
         for call in calls
         if ast.unparse(call.func) == "Q" and call.args and isinstance(call.args[0], ast.Constant)
@@ -158,22 +161,22 @@ class Categories:
     """A factor's values as categories, with what `C()` said about them."""
 
     values: pd.Series
-    contrast: Any = None
-    declared: Sequence[Any] | None = None
+    contrast: object = None
+    declared: Sequence[Level] | None = None
 
 
-def as_categories(value: Any, index: Any) -> Categories:
+def as_categories(value: object, index: pd.Index) -> Categories:
     contrast = declared = None
-    if type(value).__name__ == "_CategoricalBox":
-        value, contrast, declared = value.data, value.contrast, value.levels
+    if isinstance(value, _CategoricalBox):
+        contrast, declared, value = value.contrast, value.levels, value.data
     if not isinstance(value, pd.Series):
         value = pd.Series(value, index)
     return Categories(value, contrast, declared)
 
 
-def is_categorical(value: Any) -> bool:
+def is_categorical(value: object) -> bool:
     """patsy's rule: whatever is not a number, booleans included."""
-    if type(value).__name__ == "_CategoricalBox":
+    if isinstance(value, _CategoricalBox):
         return True
     dtype = value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
     return dtype.kind not in "iuf"
@@ -201,8 +204,8 @@ def check_row_by_row(factor: Factor, frame: pd.DataFrame) -> None:
             )
 
 
-def _comparable(value: Any, frame: pd.DataFrame) -> Array:
-    array = np.asarray(value.data if type(value).__name__ == "_CategoricalBox" else value)
+def _comparable(value: object, frame: pd.DataFrame) -> Array:
+    array = np.asarray(value.data if isinstance(value, _CategoricalBox) else value)
     if array.shape[:1] != (len(frame),):
         raise PPIError(f"A term of the formula gave shape {array.shape} for {len(frame)} rows.")
     return array

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from itertools import accumulate
-from typing import Any
 
-from patsy import ModelDesc, PatsyError
-from patsy.desc import Evaluator
+from patsy import ModelDesc, PatsyError, Term
+from patsy.desc import Evaluator, IntermediateExpr
 from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
@@ -15,7 +14,7 @@ from ...errors import PPIError, show
 from .. import limits
 
 
-def parse(formula: Any) -> tuple[str, list[Any]]:
+def parse(formula: str) -> tuple[str, list[Term]]:
     """The outcome's code, and the terms of the right side."""
     if not isinstance(formula, str) or "~" not in formula:
         raise PPIError(f"The formula must be text such as 'y ~ x1 + x2', not {show(formula)}.")
@@ -56,7 +55,7 @@ def too_many_columns(cause: str) -> PPIError:
     )
 
 
-def _unchain(tree: Any) -> tuple[Any, list[Any]]:
+def _unchain(tree: ParseNode) -> tuple[ParseNode, list[ParseNode]]:
     """The first operand of a + b - c + ..., and the nodes that follow it, innermost first."""
     chain = []
     while tree.type in ("+", "-") and len(tree.args) == 2:
@@ -65,7 +64,7 @@ def _unchain(tree: Any) -> tuple[Any, list[Any]]:
     return tree, chain[::-1]
 
 
-def _count_terms(tree: Any) -> int:
+def _count_terms(tree: ParseNode) -> int:
     """An upper bound on the work of expanding the tree, without expanding it."""
     tree, chain = _unchain(tree)
     counts = [_count_terms(part) for part in tree.args]
@@ -82,14 +81,13 @@ def _count_terms(tree: Any) -> int:
 class _Evaluator(Evaluator):
     """patsy's evaluator, but a long sum is a loop: patsy recurses once for each term."""
 
-    def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
+    def eval(self, tree: ParseNode, require_evalexpr: bool = True) -> IntermediateExpr | ModelDesc:
         if tree.type == "evaluated":
             return tree.token
         first, chain = _unchain(tree)
         result = super().eval(first, require_evalexpr)
         for node in chain:
             left = ParseNode("evaluated", result, [], node.origin)
-            result = super().eval(
-                ParseNode(node.type, node.token, [left, node.args[1]], node.origin)
-            )
+            step = ParseNode(node.type, node.token, [left, node.args[1]], node.origin)
+            result = super().eval(step)
         return result

@@ -1,4 +1,4 @@
-"""Teaching patsy's stateful transforms from all N rows, by reductions where that is possible."""
+"""patsy's stateful transforms memorize all N rows, by reductions where that is possible."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Reduce = Callable[[Callable[[pd.DataFrame], Any]], Any]
 
 
 class _Recorder:
-    def memorize_chunk(self, *args: Any, **kwargs: Any) -> tuple[tuple, dict]:
+    def memorize_chunk(self, *args: object, **kwargs: object) -> tuple[tuple, dict]:
         return args, kwargs
 
 
@@ -36,7 +36,9 @@ class Standardized:
     squares: Array | None
     count: int
 
-    def transform(self, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> Any:
+    def transform(
+        self, x: pd.Series | Array, center: bool = True, rescale: bool = True, ddof: int = 0
+    ) -> pd.Series | Array:
         x = x - self.mean if center else x
         if rescale and self.squares is not None:
             x = x / np.sqrt(self.squares / (self.count - ddof))
@@ -44,7 +46,7 @@ class Standardized:
 
 
 def learn(factor: Factor, labeled: pd.DataFrame, reduce: Reduce, in_memory: bool) -> None:
-    """Teach each of the factor's transforms, inner ones first."""
+    """Have each of the factor's transforms memorize the rows, inner ones first."""
     for name, code in factor.memorize_calls:
         transform = factor.transforms[name]
         arguments = partial(_arguments, factor, name, code)
@@ -73,8 +75,8 @@ def _arguments(factor: Factor, name: str, code: str, frame: pd.DataFrame) -> tup
     return factor.run(code, frame, factor.transforms | {name: _Recorder()})
 
 
-def _listed(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> list[Any]:
-    return [function(frame)]
+def _listed(arguments: Callable, frame: pd.DataFrame) -> list[tuple[tuple, dict]]:
+    return [arguments(frame)]
 
 
 def _values(arguments: Callable, frame: pd.DataFrame) -> Array:
@@ -82,7 +84,9 @@ def _values(arguments: Callable, frame: pd.DataFrame) -> Array:
     return np.asarray(args[0] if args else kwargs["x"], float)
 
 
-def _moments(transform: Any, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce) -> Any:
+def _moments(
+    transform: Center | Standardize, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
+) -> Standardized:
     guess = _values(arguments, labeled).mean(axis=0)
 
     def sums(frame: pd.DataFrame) -> tuple[int, Array, Array]:
@@ -95,7 +99,7 @@ def _moments(transform: Any, arguments: Callable, labeled: pd.DataFrame, reduce:
 
 
 def _spline_call(
-    transform: Any, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
+    transform: BS, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
 ) -> tuple[tuple, dict]:
     """A few numbers from which `bs` learns the same knots as from all rows: their quantiles."""
     args, kwargs = arguments(labeled)

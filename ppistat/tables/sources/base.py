@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 
-Reducer = Callable[[pd.DataFrame], Any]
-Columns = Sequence[Any] | None  # None is all of them
+from ..columns import Column
+
+T = TypeVar("T")
+Reducer = Callable[[pd.DataFrame], T]
+Columns = Sequence[Column] | None  # None is all of them
 
 
 class Source(ABC):
     #: The argument that it was handed in as, for messages.
     role: str
-    columns: list[Any]
+    columns: list[Column]
     #: Chunks are reduced in this process, so they can be kept if they are few.
     local = True
 
     @abstractmethod
-    def reduce(self, function: Reducer, columns: Columns) -> Any:
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
         """Add up `function` over the chunks, in order. A chunk has at least `columns`."""
 
     def collect(self, columns: Columns) -> pd.DataFrame:
@@ -33,7 +36,7 @@ class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, role: str) -> None:
         self.frame, self.role, self.columns = frame, role, frame.columns.tolist()
 
-    def reduce(self, function: Reducer, columns: Columns) -> Any:
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
         return function(self.frame)
 
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import sys
-from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.blocks import total
+from ..columns import unique
 from ..progress import on_terminal, progress_bar
-from .base import Columns, Reducer, Source
+from .base import Columns, Reducer, Source, T
 from .streams import chunk_rows, reading
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    from dask.delayed import Delayed
 
 
 class DaskSource(Source):
@@ -20,21 +24,17 @@ class DaskSource(Source):
 
     local = False
 
-    def __init__(self, frame: Any, role: str) -> None:
+    def __init__(self, frame: dd.DataFrame, role: str) -> None:
         self._frame, self.role, self.columns = frame, role, list(frame.columns)
 
     def _paths(self) -> list[str]:
         steps = [step for step in self._frame.expr.walk() if "ReadParquet" in type(step).__name__]
         return [str(path) for step in steps for path in np.atleast_1d(step.path)]
 
-    def reduce(self, function: Reducer, columns: Columns) -> Any:
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
         from dask import delayed
 
-        frame = (
-            self._frame
-            if columns is None
-            else self._frame[list(dict.fromkeys(columns)) or self.columns[:1]]
-        )
+        frame = self._frame if columns is None else self._frame[unique(columns) or self.columns[:1]]
         with reading(f"`{self.role}`", self._paths):
             # One task holds the function, so that it is sent to each worker once.
             shared = delayed(_Opaque(function), traverse=False)
@@ -62,7 +62,7 @@ def _sum(*parts: _Opaque) -> _Opaque:
     return _Opaque(total(part.value for part in parts))
 
 
-def _watched(parts: list[Any], role: str) -> list[Any]:
+def _watched(parts: list[Delayed], role: str) -> list[Delayed]:
     """On a terminal and with a client, run the partitions behind a progress bar."""
     distributed = sys.modules.get("distributed")
     if distributed is None or not on_terminal():
@@ -71,7 +71,7 @@ def _watched(parts: list[Any], role: str) -> list[Any]:
         parts = distributed.get_client().persist(parts)
     except ValueError:  # there is no client
         return parts
-    with closing(progress_bar(f"Reducing {role}", len(parts), " partitions")) as bar:
+    with progress_bar(f"Reducing {role}", len(parts), " partitions") as advance:
         for _ in distributed.as_completed(distributed.futures_of(parts)):
-            bar.update()
+            advance(1)
     return parts

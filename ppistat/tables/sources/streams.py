@@ -9,15 +9,22 @@ import re
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, suppress
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ...core.blocks import add
 from ...errors import PPIError, import_extra
+from ..columns import unique
 from ..progress import progress_bar
-from .base import Columns, Reducer, Source
+from .base import Columns, Reducer, Source, T
+
+if TYPE_CHECKING:
+    import polars as pl
+    import pyarrow as pa
+    from duckdb import DuckDBPyRelation
 
 _CHUNK_CELLS = 2**21
 
@@ -26,7 +33,7 @@ def chunk_rows(columns: int) -> int:
     return max(_CHUNK_CELLS // max(columns, 8), 1024)
 
 
-def _arrow(module: str = "pyarrow") -> Any:
+def _arrow(module: str = "pyarrow") -> ModuleType:
     return import_extra(module, "arrow", "Reading Parquet, Arrow, Polars or DuckDB rows")
 
 
@@ -65,17 +72,17 @@ class StreamSource(Source):
     rows: int | None = None
 
     @abstractmethod
-    def _batches(self, columns: list[Any], size: int) -> Iterator[Any]: ...
+    def _batches(self, columns: list[str], size: int) -> Iterator[pa.RecordBatch]: ...
 
     def _paths(self) -> list[str]:
         """Where its files are, if its errors do not say."""
         return []
 
-    def _frames(self, columns: list[Any]) -> Iterator[pd.DataFrame]:
+    def _frames(self, columns: list[str]) -> Iterator[pd.DataFrame]:
         arrow, size, start = _arrow(), chunk_rows(len(columns)), 0
         with reading(f"`{self.role}`", self._paths):
             # Small row groups are joined, since each chunk has a fixed cost.
-            waiting: list[Any] = []
+            waiting: list[pa.RecordBatch] = []
             count = 0
             for batch in itertools.chain(self._batches(columns, size), [None]):
                 if batch is not None:
@@ -95,15 +102,13 @@ class StreamSource(Source):
         if not start:
             yield pd.DataFrame(columns=columns, dtype=float)
 
-    def reduce(self, function: Reducer, columns: Columns) -> Any:
-        names = (
-            self.columns if columns is None else list(dict.fromkeys(columns)) or self.columns[:1]
-        )
-        result = None
-        with closing(progress_bar(f"Reading {self.role}", self.rows, " rows")) as bar:
-            for frame in self._frames(names):
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
+        names = self.columns if columns is None else unique(columns) or self.columns[:1]
+        result: Any = None
+        with progress_bar(f"Reading {self.role}", self.rows, " rows") as advance:
+            for frame in self._frames(list(map(str, names))):
                 result = add(result, function(frame))
-                bar.update(len(frame))
+                advance(len(frame))
         return result
 
 
@@ -119,7 +124,7 @@ class ArrowSource(StreamSource):
                 table = _arrow("pyarrow.dataset").dataset(table)
         self._dataset, self.columns = table, list(table.schema.names)
 
-    def _batches(self, columns: list[Any], size: int) -> Iterator[Any]:
+    def _batches(self, columns: list[str], size: int) -> Iterator[pa.RecordBatch]:
         return self._dataset.to_batches(
             columns=columns, batch_size=size, batch_readahead=1, fragment_readahead=1
         )
@@ -133,11 +138,8 @@ class ParquetSource(ArrowSource):
         """The folder `path`, or the `files` that match it."""
         datasets = _arrow("pyarrow.dataset")
         base = path if files is None else os.path.dirname(re.split(r"[*?[]", path)[0])
-        options = (
-            {"partitioning": "hive", "partition_base_dir": base}
-            if files is None or glob.has_magic(path)
-            else {}
-        )
+        partitioned = files is None or glob.has_magic(path)
+        options = {"partitioning": "hive", "partition_base_dir": base} if partitioned else {}
         with reading(path):
             dataset = datasets.dataset(files or path, format="parquet", **options)
         if not dataset.files:
@@ -154,7 +156,7 @@ class ParquetSource(ArrowSource):
         source.rows = rows
         return source
 
-    def _batches(self, columns: list[Any], size: int) -> Iterator[Any]:
+    def _batches(self, columns: list[str], size: int) -> Iterator[pa.RecordBatch]:
         datasets, dataset = _arrow("pyarrow.dataset"), self._dataset
         if getattr(dataset, "_scan_options", {}).get("filter") is not None:
             yield from super()._batches(columns, size)  # only the dataset's own scan filters
@@ -178,40 +180,41 @@ class ParquetSource(ArrowSource):
 
 
 class PolarsSource(StreamSource):
-    def __init__(self, frame: Any, role: str) -> None:
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame, role: str) -> None:
         self._frame, self.role = frame, role
         with reading(f"`{role}`", self._paths):
             self._schema = frame.collect_schema()
             # Some versions end a stream in silence on an error. Only a count can tell.
             self.rows = frame.lazy().select(sys.modules["polars"].len()).collect().item()
-        self.columns = self._schema.names()
+        self.columns = list(self._schema.names())
 
     def _paths(self) -> list[str]:
-        scans = re.findall(r"Parquet SCAN \[(.+?)(, .*)?\]", self._frame.explain(optimized=False))
+        plan = self._frame.lazy().explain(optimized=False)
+        scans = re.findall(r"Parquet SCAN \[(.+?)(, .*)?\]", plan)
         return [os.path.dirname(first) or "." if more else first for first, more in scans]
 
-    def _batches(self, columns: list[Any], size: int) -> Iterator[Any]:
-        polars = sys.modules["polars"]
+    def _batches(self, columns: list[str], size: int) -> Iterator[pa.RecordBatch]:
+        import polars as pl
+
         # Only an Enum's levels have an order. A Categorical's are in order of appearance.
-        unordered = {
-            name: polars.String for name in columns if self._schema[name] == polars.Categorical
-        }
-        frame = self._frame.select(polars.selectors.by_name(columns)).cast(unordered)
-        lazy = isinstance(frame, polars.LazyFrame)
-        for chunk in frame.collect_batches(chunk_size=size) if lazy else frame.iter_slices(size):
+        unordered = [name for name in columns if self._schema[name] == pl.Categorical]
+        frame = self._frame.select(pl.selectors.by_name(columns))
+        frame = frame.cast(dict.fromkeys(unordered, pl.String))
+        if isinstance(frame, pl.DataFrame):
+            chunks = frame.iter_slices(size)
+        else:
+            chunks = frame.collect_batches(chunk_size=size)
+        for chunk in chunks:
             yield from chunk.to_arrow().to_batches()
 
 
 class DuckDBSource(StreamSource):
-    def __init__(self, relation: Any, role: str) -> None:
+    def __init__(self, relation: DuckDBPyRelation, role: str) -> None:
         self._relation, self.role, self.columns = relation, role, list(relation.columns)
 
-    def _batches(self, columns: list[Any], size: int) -> Iterator[Any]:
+    def _batches(self, columns: list[str], size: int) -> Iterator[pa.RecordBatch]:
         quoted = ", ".join('"' + name.replace('"', '""') + '"' for name in columns)
         relation = self._relation.select(quoted)
-        reader = (
-            relation.to_arrow_reader
-            if hasattr(type(relation), "to_arrow_reader")
-            else relation.fetch_arrow_reader
-        )
-        return iter(reader(size))
+        if hasattr(type(relation), "to_arrow_reader"):
+            return iter(relation.to_arrow_reader(size))
+        return iter(relation.fetch_arrow_reader(size))
