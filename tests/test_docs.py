@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from ppistat.cli import main
+from ppistat.covariance import COVARIANCES
+from ppistat.methods import METHODS
 from ppistat.tables import limits
 
 ROOT = Path(__file__).parents[1]
@@ -77,3 +79,22 @@ def test_the_stated_limits_are_the_real_ones():
     table = (ROOT / "docs" / "models.md").read_text("utf-8").partition("| What | Limit |")[2]
     stated = [int(number.replace(",", "")) for number in re.findall(r"\| ([\d,]+) \|", table)]
     assert stated == [value for name, value in vars(limits).items() if name.isupper()]
+
+
+def test_the_table_of_pairings_is_what_methods_and_covariances_state():
+    refusers = {}
+    for argument, table in (("method", METHODS), ("cov_type", COVARIANCES)):
+        for name, part in table.items():
+            for feature in part.refuses:
+                refusers.setdefault((feature.words, argument), []).append(f'`"{name}"`')
+    lines = ["| This | Is refused by |", "| --- | --- |"] + [
+        f"| {words} | `{argument}` {', '.join(names)} |"
+        for (words, argument), names in refusers.items()
+    ]
+    page = ROOT / "docs" / "choosing.md"
+    text = page.read_text("utf-8")
+    fresh = text.partition(lines[0])[0] + "\n".join(lines) + "\n"
+    if os.environ.get("UPDATE_DOCS"):
+        page.write_text(fresh, "utf-8")
+    else:
+        assert fresh == text

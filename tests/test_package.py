@@ -16,13 +16,12 @@ def test_the_exported_names_are_the_promised_ones():
     assert all(hasattr(ppistat, name) for name in ppistat.__all__)
 
 
-def test_nothing_imports_api_cli_or_r_from_below():
-    top = {"api", "cli", "r"}
-    for path in ROOT.rglob("*.py"):
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        if parts[0] in top | {"__init__", "__main__"}:
-            continue
+def test_only_families_ask_which_family_they_have():
+    kinds = {"Family", "ResidualFamily", "GLMFamily", "Mean", "Total", "Quantile"}
+    kinds |= set(ppistat.families.__all__)
+    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("families/*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = {node.module.split(".")[0]} if node.module else {a.name for a in node.names}
-                assert not names & top, path
+            is_test = isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+            if is_test or isinstance(node, ast.Compare):
+                names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+                assert not names & kinds, path

@@ -8,7 +8,7 @@ import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -22,9 +22,6 @@ from ..tables.files import read_table
 from ..tables.files.locate import as_path, is_parquet, write_whole
 from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES
 from .demo import demo
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _given(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -44,6 +41,7 @@ def run(options: Namespace) -> str:
         pool=not options.no_pool,
         target=options.target,
     )
+    draw: Callable[[], Any]
     if options.command == "plan":
         plan = results.plan(alpha=options.alpha, **_given(options, PLAN_OPTIONS))
         table, text, draw = plan.tidy(), str(plan), partial(plan.plot)
@@ -111,7 +109,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _save(draw: Callable[[], Figure], file: str) -> None:
+def _save(draw: Callable[[], Any], file: str) -> None:
     from matplotlib import pyplot
 
     path, figure, content = as_path(file), draw(), io.BytesIO()

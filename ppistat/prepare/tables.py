@@ -131,7 +131,7 @@ def _reduce_covariates(
     tables: SplitRows,
     columns: list[Column] | None,
     function: Callable[[pd.DataFrame], Sum],
-) -> Sum:
+) -> Sum | None:
     """Reduce all rows, with predicted covariates in the place of the true ones."""
     predictors = spec.predictors
     if predictors.covariates:

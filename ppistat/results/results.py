@@ -21,7 +21,7 @@ from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
     from rpy2.robjects import ListVector
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
@@ -299,7 +299,7 @@ class PPIResults:
         kind: Literal["coefficients", "predictions"] = "coefficients",
         alpha: float = 0.05,
         ax: Axes | None = None,
-    ) -> Figure:
+    ) -> Figure | SubFigure:
         """Draw with matplotlib, and return the figure.
 
         Args:

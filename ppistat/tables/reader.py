@@ -97,7 +97,7 @@ class StreamedBlocks:
     rows: int
     maps: tuple[Callable[[Block], Block], ...] = ()
 
-    def reduce(self, function: Callable[[Block], Sum]) -> Sum:
+    def reduce(self, function: Callable[[Block], Sum]) -> Sum | None:
         step = partial(_reduce_chunk, self.make, self.maps, function)
         result, rows, _ = self.tables.scan(step, self.columns)
         if rows != self.rows:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from functools import partial
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from sklearn.linear_model import LinearRegression
 
 import ppistat
 from ppistat import CrossFit, Design, KernelRidge, PPIError, SingleFit, families
-from ppistat.covariance import COVARIANCES
-from ppistat.methods import METHODS
+from ppistat.covariance import COVARIANCES, CovType
+from ppistat.methods import METHODS, MethodName
 from tests.helpers import OUTCOMES, simulate, split
 
 ROWS = simulate(700).assign(
@@ -39,6 +40,10 @@ PREDICTORS = {
     "SingleFit": lambda y, known: SingleFit(KernelRidge(2.0, 1e-3), ["x", "y_hat"]),
 }
 DESIGNS = {"simple": None, "designed": Design("g", "site", "w")}
+
+
+def test_the_types_of_fit_list_the_tables():
+    assert (get_args(MethodName), get_args(CovType)) == (tuple(METHODS), tuple(COVARIANCES))
 
 
 @pytest.mark.parametrize("estimand", ESTIMANDS)

@@ -22,7 +22,7 @@ class LazyTable(Protocol):
     def head(self, n: int, /) -> object: ...
 
 
-#: A DataFrame, a path, a dict of columns, a record array or another library's table.
 Table: TypeAlias = (
     pd.DataFrame | str | PathLike[str] | Mapping[str, ArrayLike] | NDArray | ArrowStream | LazyTable
 )
+"""A DataFrame, a path, a dict of columns, a record array or another library's table."""
