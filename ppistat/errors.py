@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 # What pandas and survey call things that go by another name here.
 _OTHER_NAMES = {"delimiter": "sep", "sheet_name": "sheet", "ids": "clusters", "id": "clusters"}
+_WEIGHTS = ("weights", "weight", "freq_weights", "var_weights", "sample_weight")
 
 
 class PPIError(ValueError):
@@ -115,6 +116,12 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         for name in kwargs:
+            if name in _WEIGHTS and name not in names and "survey" in names:
+                raise PPIError(
+                    f"{title}() has no keyword {name!r}. If every row has a weight, give "
+                    "survey=Design(weights='column'). If the weights say how the labeled rows were "
+                    "drawn, give design=Design(weights='column')."
+                )
             if name not in names:
                 raise PPIError(f"{title}() has no keyword {name!r}. {suggest(name, names)}")
         return function(*args, **kwargs)

@@ -10,6 +10,7 @@ import pytest
 
 from ppistat.cli import main
 from ppistat.covariance import COVARIANCES
+from ppistat.equation.options import UNPOOLED_REFUSES
 from ppistat.methods import METHODS
 from ppistat.tables import limits
 
@@ -91,6 +92,7 @@ def test_the_table_of_pairings_is_what_methods_and_covariances_state():
         f"| {words} | `{argument}` {', '.join(names)} |"
         for (words, argument), names in refusers.items()
     ]
+    lines += [f"| {feature.words} | `pool=False` |" for feature in UNPOOLED_REFUSES]
     page = ROOT / "docs" / "choosing.md"
     text = page.read_text("utf-8")
     fresh = text.partition(lines[0])[0] + "\n".join(lines) + "\n"

@@ -53,7 +53,7 @@ DESIGNS = {
         Design("region", fpc="N_region"),
         "~1, strata = ~region, fpc = ~N_region",
     ),
-    "weighted": ("unequal", Design(weights="w"), "~1, weights = ~w"),
+    "weighted": ("unequal", Design(weights="w", pps="replacement"), "~1, weights = ~w"),
     "clusters": ("clusters", Design(clusters="site", fpc="sites"), "~site, fpc = ~sites"),
     "two-stage": (
         "two_stage",

@@ -56,4 +56,4 @@ def _model(request: dict[str, Any]) -> Model:
         offset=arguments.get("offset"),
     )
     inputs = InputTables.open(*map(tables.get, ("labeled", "unlabeled", "population", "data")))
-    return functions.table_model(estimand, inputs, predictor, design, arguments["missing"])
+    return functions.table_model(estimand, inputs, predictor, design, None, arguments["missing"])

@@ -34,16 +34,17 @@ def _open(
     data: object,
     predictor: object,
     design: object,
-) -> tuple[InputTables, object, object]:
+    survey: object,
+) -> tuple[InputTables, object, tuple[object, object]]:
     """Open the tables, and convert any argument that is an R object."""
     if "rpy2" not in sys.modules:
-        return InputTables.open(labeled, unlabeled, population, data), predictor, design
+        return InputTables.open(labeled, unlabeled, population, data), predictor, (design, survey)
     from ..r import objects
 
     labeled, *others = map(objects.as_table, (labeled, unlabeled, population, data))
     design, labeled = objects.as_design(design, labeled, data)
     inputs = InputTables.open(labeled, *others)
-    return inputs, objects.as_predictor(predictor, inputs.first.columns), design
+    return inputs, objects.as_predictor(predictor, inputs.first.columns), (design, survey)
 
 
 def _as_column(
@@ -58,13 +59,25 @@ def _as_column(
 
 
 def table_model(
-    estimand: Estimand, inputs: InputTables, predictor: object, design: object, missing: Missing
+    estimand: Estimand,
+    inputs: InputTables,
+    predictor: object,
+    design: object,
+    survey: object,
+    missing: Missing,
 ) -> Model:
     check_option("missing", missing, get_args(Missing))
-    if design is not None and not isinstance(design, Design):
-        raise PPIError(f"design= must be a ppistat.Design, not {show(design)}.")
     predictors, inputs = resolve_predictors(predictor, estimand, inputs)
-    return Model(read_tables(Specification(estimand, inputs, predictors, design, missing), Notes()))
+    designs = _as_design("design", design), _as_design("survey", survey)
+    finite = design is not None and survey is None
+    spec = Specification(estimand, inputs, predictors, *designs, missing, finite=finite)
+    return Model(read_tables(spec, Notes()))
+
+
+def _as_design(role: str, value: object) -> Design | None:
+    if value is not None and not isinstance(value, Design):
+        raise PPIError(f"{role}= must be a ppistat.Design, not {show(value)}.")
+    return value
 
 
 @known_keywords
@@ -78,6 +91,7 @@ def ppi_glm(
     data: Table | None = None,
     population: Table | None = None,
     design: DesignLike | None = None,
+    survey: DesignLike | None = None,
     offset: Values | None = None,
     exposure: Values | None = None,
     missing: Missing = "drop",
@@ -95,6 +109,8 @@ def ppi_glm(
         data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
         population: In place of `unlabeled`: all rows, the labeled ones included.
         design: How the labeled rows were drawn: a `Design`, or R's `svydesign` object.
+        survey: How all rows were drawn from a larger population, likewise. Estimates are then for
+            that population. Weights alone will do.
         offset: A column that is added to the linear predictor, or a pair of arrays.
         exposure: Likewise, but its log is added. It needs the log link.
         missing: "drop" drops rows with a missing covariate, with a warning; "raise" refuses them.
@@ -113,7 +129,9 @@ def ppi_glm(
         {'Intercept': 1.3, 'x': 2.05}
     """
     family = as_family(family)
-    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    inputs, predictor, designs = _open(
+        labeled, unlabeled, population, data, predictor, design, survey
+    )
     frame = caller()[0]
     scope = ChainMap(dict(frame.f_locals), frame.f_globals)
     estimand = Estimand.regression(formula, family, inputs.first, scope)
@@ -125,7 +143,7 @@ def ppi_glm(
     inputs, offset = _as_column(inputs, offset, "offset", targets)
     inputs, exposure = _as_column(inputs, exposure, "exposure", targets)
     estimand = replace(estimand, offset=offset, exposure=exposure)
-    return table_model(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, *designs, missing)
 
 
 def _with_family(name: str, family: str, description: str) -> Callable[..., Model]:
@@ -158,15 +176,18 @@ def ppi_mean(
     data: Table | None = None,
     population: Table | None = None,
     design: DesignLike | None = None,
+    survey: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
 
     The other arguments are those of `ppi_glm`.
     """
-    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    inputs, predictor, designs = _open(
+        labeled, unlabeled, population, data, predictor, design, survey
+    )
     estimand = Estimand.descriptive("Mean", Mean(), outcome, inputs.first, by)
-    return table_model(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, *designs, missing)
 
 
 @known_keywords
@@ -180,15 +201,18 @@ def ppi_total(
     data: Table | None = None,
     population: Table | None = None,
     design: DesignLike | None = None,
+    survey: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over the N rows, or in each domain of `by`: the difference estimator.
 
     The other arguments are those of `ppi_glm`.
     """
-    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    inputs, predictor, designs = _open(
+        labeled, unlabeled, population, data, predictor, design, survey
+    )
     estimand = Estimand.descriptive("Total", Total(), outcome, inputs.first, by)
-    return table_model(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, *designs, missing)
 
 
 @known_keywords
@@ -203,6 +227,7 @@ def ppi_ratio(
     data: Table | None = None,
     population: Table | None = None,
     design: DesignLike | None = None,
+    survey: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The total of a column over that of `denominator`, which all rows have or a dict predicts.
@@ -211,11 +236,13 @@ def ppi_ratio(
     """
     if denominator is None:
         raise PPIError("ppi_ratio needs denominator=, the name of a column.")
-    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    inputs, predictor, designs = _open(
+        labeled, unlabeled, population, data, predictor, design, survey
+    )
     estimand = Estimand.descriptive(
         "Ratio", Mean(), outcome, inputs.first, by, denominator=denominator
     )
-    return table_model(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, *designs, missing)
 
 
 @known_keywords
@@ -229,6 +256,7 @@ def ppi_quantile(
     data: Table | None = None,
     population: Table | None = None,
     design: DesignLike | None = None,
+    survey: DesignLike | None = None,
     missing: Missing = "drop",
 ) -> Model:
     """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
@@ -240,7 +268,9 @@ def ppi_quantile(
         check_fraction("q", level)
     if len(set(levels)) < len(levels):
         raise PPIError(f"q={show(q)} repeats a level. Give each once.")
-    inputs, predictor, design = _open(labeled, unlabeled, population, data, predictor, design)
+    inputs, predictor, designs = _open(
+        labeled, unlabeled, population, data, predictor, design, survey
+    )
     family = Quantile(tuple(map(float, levels)))
     estimand = Estimand.descriptive("Quantile", family, outcome, inputs.first)
-    return table_model(estimand, inputs, predictor, design, missing)
+    return table_model(estimand, inputs, predictor, *designs, missing)

@@ -29,7 +29,7 @@ class Model:
         self._rows = rows
         self._has_learner = bool(rows.features & (Feature.CROSS_FIT | Feature.SINGLE_FIT))
         self._prepared: dict[LearnerUse, ModelData] = {}
-        self._grouped: dict[Hashable, Model] = {}
+        self._variants: dict[Hashable, Model] = {}
         if not self._has_learner:
             self._data(LearnerUse.UNUSED)
 
@@ -53,13 +53,15 @@ class Model:
             lam: With "ppi++", a fixed weight instead of the tuned one.
             cov_type: "plugin", "centered", "two-sample", "vc", "design", "HC3" or "cluster". The
                 default follows from the method, the predictor and the design.
-            cov_kwds: For "cluster", `{"groups": "column"}`; also `"use_correction"`.
+            cov_kwds: For "cluster" or "HC3", `{"groups": ...}` with a column's name or a Series, or
+                a list of them for clusters in several ways; also `"use_correction"`.
             pool: If False, predictions are averaged over the unlabeled rows alone, as in ppi_py.
-            target: "finite" is inference on these N rows, and the default with a design and for
-                totals. "superpopulation" is inference on the process that made them.
+            target: "finite" is inference on these N rows, and the default for totals and with a
+                design. "superpopulation" is inference on the process that made them, or on the
+                population of a survey, and is the default with one.
         """
         options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
-        data = self._with_groups(options.groups)._data(self._learner_use(options))
+        data = self._clustered(options)._data(self._learner_use(options))
         problem, rows, chosen = data.problem, data.rows, METHODS[method]
         if chosen.uses_predictions and not chosen.tuned and data.non_probabilities:
             raise Refused(
@@ -71,7 +73,7 @@ class Model:
         record = make_record(data, options, *chosen.fit(problem, options))
         function = None
         if problem.family.has_fitted_values:
-            reader = rows.reader and replace(rows.reader, groups=None)
+            reader = rows.reader and replace(rows.reader, phase=None)
             width = len(rows.parameters.columns)
             function = RegressionFunction(problem.family, reader, rows.outcome.levels, width)
         return PPIResults(record, self, data, function, options)
@@ -84,7 +86,7 @@ class Model:
             return LearnerUse.CLIPPED
         # Algorithm 3 predicts a label in the pool by folds that have seen it. That error is
         # small beside the paper's variance, but not beside one that vanishes as n reaches N.
-        if Feature.DESIGN in self._rows.features or options.target == "finite":
+        if self._rows.features & (Feature.DESIGN | Feature.SURVEY) or options.target == "finite":
             return LearnerUse.HELD_OUT
         return LearnerUse.AVERAGED
 
@@ -93,12 +95,14 @@ class Model:
             self._prepared[use] = prepare(self._rows, use)
         return self._prepared[use]
 
-    def _with_groups(self, groups: object) -> Model:
-        """The model of these rows in these clusters. One that a column names is kept."""
-        if groups is None:
-            return self
-        if not isinstance(groups, str | int):
-            return Model(self._rows.grouped(groups))
-        if groups not in self._grouped:
-            self._grouped[groups] = Model(self._rows.grouped(groups))
-        return self._grouped[groups]
+    def _clustered(self, options: Options) -> Model:
+        """The model with the clusters that this fit declares. One that a name declares is kept."""
+        groups, finite = options.groups, options.target == "finite"
+        if not (groups is None or isinstance(groups, str)):
+            return Model(self._rows.clustered(groups, finite))
+        if (groups, finite) not in self._variants:
+            rows = self._rows.clustered(groups, finite)
+            if rows is self._rows:
+                return self
+            self._variants[groups, finite] = Model(rows)
+        return self._variants[groups, finite]

@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 
 from ..covariance import COVARIANCES
-from ..equation.options import Feature, Options, Target, refuse
+from ..equation.options import UNPOOLED_REFUSES, Feature, Options, Target, refuse
 from ..errors import PPIError, check_option, show
 from ..methods import METHODS
 from ..prepare.problem import Rows
@@ -30,7 +30,9 @@ def resolve(
     if lam is not None and not (isinstance(lam, Real) and np.isfinite(float(lam))):
         raise PPIError(f"lam must be a finite number, not {show(lam)}.")
     if target is None:
-        finite = Feature.DESIGN in rows.features or rows.family.is_total
+        # A survey is of a population, and clusters of a process; but a total needs some rows.
+        finite = rows.family.is_total or (Feature.DESIGN in rows.features and not cov_kwds)
+        finite = finite and Feature.SURVEY not in rows.features
         target = "finite" if finite else "superpopulation"
     check_option("target", target, get_args(Target))
     features = _features(rows, method, lam, pool, target)
@@ -41,17 +43,21 @@ def resolve(
     keywords = {} if cov_kwds is None else cov_kwds
     if not isinstance(keywords, Mapping):
         raise PPIError("cov_kwds must be a dict, such as {'groups': 'column'}.")
-    if keywords and cov_type != "cluster":
+    if keywords and not COVARIANCES[cov_type].takes_groups:
         raise PPIError(f"cov_kwds goes with cov_type='cluster', not with {cov_type!r}.")
     for key in keywords:
         check_option("cov_kwds key", key, ("groups", "use_correction"))
-    if cov_type == "cluster" and keywords.get("groups") is None:
-        raise PPIError("cov_type='cluster' needs cov_kwds={'groups': 'column'}.")
 
     groups, correction = keywords.get("groups"), bool(keywords.get("use_correction", True))
+    if groups is None:
+        features |= Feature.NO_GROUPS
+    if not pool:
+        refuse("pool=False", UNPOOLED_REFUSES, features)
     refuse(f"method={method!r}", METHODS[method].refuses, features)
     refuse(f"cov_type={cov_type!r}", COVARIANCES[cov_type].refuses, features)
-    return Options(method, lam, cov_type, groups, correction, bool(pool), target)
+    return Options(
+        method, lam, cov_type, groups, correction, bool(pool), target, METHODS[method].few_labels
+    )
 
 
 def _features(rows: Rows, method: str, lam: float | None, pool: bool, target: Target) -> Feature:

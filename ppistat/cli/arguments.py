@@ -11,11 +11,11 @@ from ..covariance import COVARIANCES
 from ..equation.options import Missing, Target
 from ..families.resolve import FAMILIES
 from ..methods import METHODS
-from ..prepare.design import LonelyPSU
+from ..prepare.design import PPS, LonelyPSU
 
 TABLES = ("labeled", "unlabeled", "population", "data")
 FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
-DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu")
+DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu", "pps")
 PLAN_OPTIONS = ("width", "power", "effect", "term", "budget", "label_cost", "prediction_cost")
 _OTHERS = (
     "predictor",
@@ -41,6 +41,12 @@ def as_flags(message: str) -> str:
         value = {None: "", "[]": " ''", "[...]": " A,B,..."}.get(match[2], f" {match[2]}")
         return f"--{match[1].replace('_', '-')}{value}"
 
+    message = re.sub(r"(survey|design)=Design\((\w+)=('[^']*')\)", r"--\1-\2 \3", message)
+    message = re.sub(r"Design\((\w+)=('[^']*'|\.\.\.)\)", r"--\1 \2", message)
+    message = message.replace("--design-", "--").replace(
+        "as survey=", "as --survey-weights and so on,"
+    )
+    message = message.replace("with design=", "with --strata, --probs or --clusters")
     return _KEYWORD.sub(flag, message).replace("pool=False", "--no-pool")
 
 
@@ -119,6 +125,18 @@ def _add_model(command: argparse.ArgumentParser, name: str) -> None:
         add("--prediction-cost", type=float)
 
 
+def _add_design(command: argparse.ArgumentParser, title: str, prefix: str, what: str) -> None:
+    add = command.add_argument_group(
+        title, f"{what}, as in R's svydesign; list stages as A,B"
+    ).add_argument
+    for name in ("strata", "weights"):
+        add(f"--{prefix}{name}", metavar="COLUMN")
+    for name in ("clusters", "probs", "fpc"):
+        add(f"--{prefix}{name}", type=_listed, action="extend", metavar="COLUMNS")
+    add(f"--{prefix}lonely-psu", choices=get_args(LonelyPSU))
+    add(f"--{prefix}pps", choices=get_args(PPS))
+
+
 def _add_shared(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("rows").add_argument
     add("--data", metavar="FILE", help="one table; a row is unlabeled where its outcome is missing")
@@ -144,19 +162,18 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, default="ppi", help="default: ppi, the paper's")
     add("--lam", type=float, help="a fixed weight for ppi++")
     add("--cov-type", choices=COVARIANCES)
-    add("--groups", metavar="COLUMN", help="rows are correlated in these groups")
+    add(
+        "--groups",
+        action="append",
+        metavar="COLUMN",
+        help="rows are correlated in these groups; repeat it for two ways",
+    )
     add("--no-pool", action="store_true", help="average predictions over the unlabeled rows alone")
     add("--target", choices=get_args(Target))
     add("--alpha", type=float, default=0.05)
 
-    add = command.add_argument_group(
-        "design", "as in R's svydesign; list stages as A,B"
-    ).add_argument
-    for name in ("strata", "weights"):
-        add(f"--{name}", metavar="COLUMN")
-    for name in ("clusters", "probs", "fpc"):
-        add(f"--{name}", type=_listed, action="extend", metavar="COLUMNS")
-    add("--lonely-psu", choices=get_args(LonelyPSU))
+    _add_design(command, "design", "", "how the labeled rows were drawn")
+    _add_design(command, "survey", "survey-", "how all rows were drawn")
 
     add = command.add_argument_group("files", "for what a file leaves open").add_argument
     add("--encoding")

@@ -72,6 +72,8 @@ def _model(options: Namespace) -> Model:
                 arguments[role] = read_table(path, **reading)
     if design := _given(options, DESIGN_OPTIONS):
         arguments["design"] = Design(**design)
+    if survey := _given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):
+        arguments["survey"] = Design(**{k.removeprefix("survey_"): v for k, v in survey.items()})
     arguments["predictor"] = options.predictor
     if options.predicted:
         outcome = options.what.partition("~")[0].strip()

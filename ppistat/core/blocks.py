@@ -28,8 +28,13 @@ class Block:
     endog: Array
     offset: Array | None = None
     denominator: Array | None = None
-    groups: Array | None = None
     features: Array | None = None
+    #: The first phase's weights d, with a mean of 1 over all rows. None if they are equal.
+    weights: Array | None = None
+    #: Ids, with a column for each way in which the first phase groups the rows.
+    groups: Array | None = None
+    #: Each row's stratum in the labels' design, where the first phase needs it.
+    strata: Array | None = None
 
     def __len__(self) -> int:
         return len(self.endog)
@@ -38,6 +43,10 @@ class Block:
     def ids(self) -> Array:
         assert self.groups is not None
         return self.groups
+
+    def weighted(self, values: Array) -> Array:
+        """`values`, shape (n, k), times the rows' weights."""
+        return values if self.weights is None else values * self.weights[:, None]
 
     def with_endog(self, endog: Array) -> Block:
         return replace(self, endog=endog)
@@ -130,4 +139,5 @@ class Pool:
         if not isinstance(self.bulk, HeldBlocks) or len(self.bulk.blocks) < 24:
             return None
         blocks = self.bulk.blocks[::12]
-        return Pool(HeldBlocks(blocks), sum(map(len, blocks)))
+        mass = sum(len(b) if b.weights is None else b.weights.sum() for b in blocks)
+        return Pool(HeldBlocks(blocks), max(round(mass), 1))

@@ -40,7 +40,7 @@ def two_sided_p(statistic: Array, df: Array | float) -> Array:
 def standardized(difference: Array, error: Array) -> Array:
     """difference / error, where no difference is 0 and any other is infinite if the error is 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(difference == 0, 0.0, difference / error)
+        return np.where((difference == 0) & ~np.isnan(error), 0.0, difference / error)
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,16 @@ class Inference:
         if self.trials is not None:
             error = np.sqrt(max(null * (1 - null), 0.0) / self.trials[at])
         return float(two_sided_p(standardized(self.params[at] - null, error), self.df[at]))
+
+    def without(self, unknown: Array) -> Inference:
+        """With no variance, and so no interval or test, for the parameters that are `unknown`."""
+        if not unknown.any():
+            return self
+        blank = np.where(unknown, np.nan, 1.0)
+        trials = None if self.trials is None else self.trials * blank
+        return replace(
+            self, cov=self.cov * np.outer(blank, blank), df=self.df * blank, trials=trials
+        )
 
     def spread(self, present: Array) -> Inference:
         """With NaN put in for the parameters that are not `present`."""

@@ -48,6 +48,14 @@ def whitener(cov: Array) -> Array:
     return vectors[:, keep] / np.sqrt(values[keep]) / scale[:, None]
 
 
+def without_negative_part(cov: Array) -> Array:
+    """A sum of terms of either sign, with any negative eigenvalue set to zero."""
+    scale = np.sqrt(np.abs(cov.diagonal()))
+    scale = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
+    values, vectors = np.linalg.eigh(cov / scale)
+    return cov if values[0] > -1e-12 else (vectors * values.clip(0)) @ vectors.T * scale
+
+
 def conditioner(exog: Array, names: Sequence[str]) -> Array | None:
     """T that makes the columns of X T orthonormal, or None if X is well conditioned already.
 

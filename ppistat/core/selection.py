@@ -10,8 +10,9 @@ import numpy as np
 
 from .blocks import Array
 
-#: Applies a function to each piece of the values, sorted, and adds the results.
-Reduce = Callable[[Callable[[Array], Any]], Any]
+#: Applies a function to each piece of the values, sorted, and adds the results. If the values have
+#: weights, it passes those too.
+Reduce = Callable[[Callable[..., Any]], Any]
 
 _GATHER = 500_000  # the most values that are ever brought together
 _NEW_CUTS = 60_000
@@ -20,7 +21,7 @@ _NEW_CUTS = 60_000
 class OrderStatistics:
     """Counts of the values at a growing set of cuts, refined until each wanted rank is found.
 
-    The first cuts must be finite, distinct and in order.
+    The first cuts must be finite, distinct and in order. A value with a weight counts that often.
     """
 
     def __init__(self, reduce: Reduce, cuts: Array, budget: int = _GATHER) -> None:
@@ -28,46 +29,61 @@ class OrderStatistics:
         self._count(np.concatenate([[-np.inf], cuts, [np.inf]]))
         #: How many values are below, and at or below, each of the first cuts.
         self.below, self.up_to = self._below[1:-1], self._up_to[1:-1]
-        self.size = int(self._up_to[-1])
+        self.size = self._up_to[-1].item()
 
     def _count(self, cuts: Array) -> None:
         self._cuts = cuts
-        counts = self._reduce(partial(_counts, self._cuts))
-        self._below, self._up_to = np.zeros((2, len(self._cuts)), int) if counts is None else counts
+        found = self._reduce(partial(_counts, cuts)) or (np.zeros((2, len(cuts)), int), None)
+        self._rows: Array = found[0]
+        masses: Array = found[0] if found[1] is None else found[1]
+        self._below: Array = masses[0]
+        self._up_to: Array = masses[1]
 
     def select(self, ranks: Array) -> Array:
-        """The values with these ranks, counted from 1."""
+        """The first values at which the count reaches each of `ranks`."""
         while True:
-            at = np.searchsorted(self._up_to, ranks)
-            between = ranks <= self._below[at]
+            at = np.searchsorted(self._up_to, np.minimum(ranks, self._up_to[-1]))
+            between = (ranks <= self._below[at]) & (self._rows[0, at] > self._rows[1, at - 1])
             bins = np.unique(at[between])
-            sizes = self._below[bins] - self._up_to[bins - 1]
+            sizes = self._rows[0, bins] - self._rows[1, bins - 1]
             low, high = self._cuts[bins - 1], self._cuts[bins]
             if sizes.sum() <= self._budget:
                 break
             self._count(np.union1d(self._cuts, _subdivide(low, high)))
         found = self._cuts[at]
         if bins.size:
-            values = np.sort(
-                np.concatenate(self._reduce(partial(_inside, low, high))), kind="stable"
+            values, weights = map(np.concatenate, self._reduce(partial(_inside, low, high)))
+            order = np.argsort(values, kind="stable")
+            counts, which = (
+                np.append(0, np.cumsum(weights[order])),
+                np.searchsorted(bins, at[between]),
             )
-            skipped = (self._below[bins] - np.cumsum(sizes))[np.searchsorted(bins, at[between])]
-            found[between] = values[ranks[between] - skipped - 1]
+            stop = np.cumsum(sizes)[which]
+            start = stop - sizes[which]
+            wanted = counts[start] + (ranks[between] - self._up_to[at[between] - 1])
+            found[between] = values[
+                order[(np.searchsorted(counts, wanted) - 1).clip(start, stop - 1)]
+            ]
         return found
 
 
-def _counts(cuts: Array, ordered: Array) -> Array:
+def _counts(
+    cuts: Array, ordered: Array, weights: Array | None = None
+) -> tuple[Array, Array | None]:
     counts = np.tile(np.searchsorted(ordered, cuts), (2, 1))
     if len(ordered):
         tied = ordered.take(counts[0], mode="clip") == cuts
         counts[1, tied] = np.searchsorted(ordered, cuts[tied], "right")
-    return counts
+    return counts, None if weights is None else np.append(0.0, np.cumsum(weights))[counts]
 
 
-def _inside(low: Array, high: Array, ordered: Array) -> list[Array]:
+def _inside(
+    low: Array, high: Array, ordered: Array, weights: Array | None = None
+) -> tuple[list[Array], list[Array]]:
     starts, stops = np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high)
     sizes = stops - starts
-    return [ordered[np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]]
+    rows = np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    return [ordered[rows]], [np.ones(len(rows), int) if weights is None else weights[rows]]
 
 
 def _subdivide(low: Array, high: Array) -> Array:

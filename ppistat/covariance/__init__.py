@@ -7,7 +7,7 @@ correction is what few labels change. Each `cov_type` names one combination of t
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -20,24 +20,31 @@ from ..errors import PPIError
 from . import first_phase, second_phase
 from .corrections import ClusterFactor, Correction, DesignDf
 from .corrections.small_sample import SmallSample
-from .influence import Covariance, Influence, Information, Variance
+from .influence import Covariance, Influence, Information, Total, Variance
 from .quantiles import invert_curves
 from .smoother import variance_corrected
 
 _NOT_SINGLE_FIT = {Feature.SINGLE_FIT: "its labels trained the predictor. Use 'vc', or CrossFit."}
-_NO_DESIGN = {Feature.DESIGN: "it ignores the design. Use 'design' or 'HC3'."}
+_NO_DESIGN = {
+    Feature.DESIGN: "it ignores the design. Use 'design', 'HC3' or 'cluster'.",
+    Feature.SURVEY: "it ignores the survey. Use 'design', 'HC3' or 'cluster'.",
+}
 _PAPER_REFUSES = _NOT_SINGLE_FIT | _NO_DESIGN
 
 
 @dataclass(frozen=True)
 class CovarianceType:
-    first_phase: Callable[[Influence, Variance], Array]
+    #: For rows that are independent and of equal weight. Clusters and surveys have their own.
+    first_phase: Callable[[Influence, Variance], Total]
     second_phase: Callable[[Influence], Variance]
     correction: Correction = Correction()
     information: Information = "labeled"
     refuses: Refusals = field(default_factory=_PAPER_REFUSES.copy)
     #: The type that the labels-only fit takes, if this one needs predictions.
     for_labels_only: str | None = None
+    #: It takes `cov_kwds={"groups": ...}`; and the type that serves a method for few labels.
+    takes_groups: bool = False
+    for_few_labels: str | None = None
 
 
 COVARIANCES = {
@@ -47,7 +54,7 @@ COVARIANCES = {
         first_phase.two_sample, second_phase.two_sample, refuses=_NO_DESIGN
     ),
     "vc": CovarianceType(
-        first_phase.nothing,
+        first_phase.finite,
         variance_corrected,
         refuses={
             Feature.NOT_SINGLE_FIT: "it is SingleFit's variance correction under method='ppi'.",
@@ -59,41 +66,59 @@ COVARIANCES = {
         first_phase.independent, second_phase.design, DesignDf(), "expected", _NOT_SINGLE_FIT
     ),
     "HC3": CovarianceType(
-        first_phase.independent, second_phase.deleted, SmallSample(), "observed", _NOT_SINGLE_FIT
+        first_phase.independent,
+        second_phase.deleted,
+        SmallSample(),
+        "observed",
+        _NOT_SINGLE_FIT,
+        takes_groups=True,
     ),
     "cluster": CovarianceType(
-        first_phase.clustered,
+        first_phase.independent,
         second_phase.clustered,
         ClusterFactor(),
         "observed",
-        _PAPER_REFUSES
-        | {Feature.FINITE: "use design=Design(clusters=...), or set target='superpopulation'."},
+        _NOT_SINGLE_FIT | {Feature.NO_GROUPS: "it needs cov_kwds={'groups': 'column'}."},
+        takes_groups=True,
+        for_few_labels="HC3",
     ),
 }
 CovType = Literal["plugin", "centered", "two-sample", "vc", "design", "HC3", "cluster"]
 
 
+def covariance_type(options: Options) -> CovarianceType:
+    kind = COVARIANCES[options.cov_type]
+    return COVARIANCES[kind.for_few_labels] if options.few_labels and kind.for_few_labels else kind
+
+
 def sandwich(estimate: Estimate, options: Options) -> Covariance:
     """The covariance of the estimate, in the user's columns."""
-    kind = COVARIANCES[options.cov_type]
+    kind = covariance_type(options)
     plain = Influence.of(estimate, options, kind.information)
     influence = kind.correction.adjust(plain)
-    second = kind.correction.floor(influence, kind.second_phase(influence))
-    first = 0.0 if options.target == "finite" else kind.first_phase(influence, second)
-    factor = kind.correction.factor(influence)
-    cov = factor * (first + second.matrix)
-    if not np.isfinite(cov).all():
+    second = kind.second_phase(influence)
+    if influence.finite:
+        total = first_phase.finite(influence, second)
+    elif estimate.problem.first_phase is None:
+        total = kind.first_phase(influence, second)
+    else:
+        total = first_phase.sampled(influence, second)
+    floor = kind.correction.floor(influence, second)
+    total = replace(total, matrix=total.matrix + floor)
+    if not np.isfinite(total.matrix).all():
         raise PPIError(
             "The covariance overflows. Rescale the largest column, or check it for errors."
         )
+    zeros = np.zeros(len(total.matrix))
     return Covariance(
-        cov,
+        total.matrix,
         influence.V1,
-        factor * second.per_label,
+        second.per_label + influence.per_label(floor + zeros),
         plain.shares,
-        kind.correction.df(influence, second, cov) + np.zeros(len(cov)),
-        second_phase.design_effect(influence, second),
-        second.cautions,
+        kind.correction.df(influence, total) + zeros,
+        estimate.problem.has_domains & (influence.clusters_and_df[0] + zeros < 2),
+        second_phase.design_effect(influence, second.matrix + floor, total.matrix),
+        [*second.cautions, *second_phase.other_readings(influence, second, total.matrix)],
     )
 
 
@@ -112,5 +137,5 @@ def infer(estimate: Estimate, options: Options) -> Fit:
     if estimate.curves:
         return Fit(estimate, *invert_curves(estimate, covariance))
     inference = Inference(estimate.problem.to_user(estimate.params), covariance.cov, covariance.df)
-    inference = COVARIANCES[options.cov_type].correction.bound(inference, estimate)
+    inference = covariance_type(options).correction.bound(inference, estimate)
     return Fit(estimate, covariance, inference, covariance.cov.diagonal())

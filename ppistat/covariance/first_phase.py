@@ -1,72 +1,91 @@
-"""The first phase: what the draw of the N rows adds to the second phase's variance."""
+"""The first phase: the second phase's variance, with that from the draw of the N rows added."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.blocks import Array, Block, total
-from ..core.linalg import gram
+from ..core.linalg import gram, without_negative_part
 from ..errors import PPIError
-from ..sampling.groups import GroupSums
-from .influence import Influence, Variance
+from .clusters import cluster_sums, stratified_rows
+from .influence import Influence, Total, Variance
+from .rows import RowTerms
 
 
-def nothing(influence: Influence, second: Variance) -> Array:
-    return np.zeros_like(second.matrix)
+def finite(influence: Influence, second: Variance) -> Total:
+    """These N rows are the whole target."""
+    return Total(second.matrix, [np.square(second.deviations)])
 
 
-def independent(influence: Influence, second: Variance) -> Array:
-    """V̂₁/N, with V̂₁ = Î⁻¹ mean(UU') Î⁻¹ on the labeled rows."""
-    return influence.V1 / influence.problem.nobs
+def independent(influence: Influence, second: Variance) -> Total:
+    """Adds V̂₁/N, with V̂₁ = Î⁻¹ mean(UU') Î⁻¹ on the labeled rows.
+
+    If a design drew clusters that only the labeled rows name, those are the independent units.
+    """
+    sampling, nobs, shares = influence.sampling, influence.problem.nobs, influence.shares_of_rows
+    stage = sampling.stages[0]
+    chance = np.zeros(len(stage.chance))
+    np.maximum.at(chance, sampling.units[0].codes, 1 / (nobs * shares))
+    if sampling.draws_clusters:
+        chance = np.where(stage.chance > 0, stage.chance, np.minimum(chance, 1.0))
+    deviations = stage.totals(influence.score * shares[:, None]) * np.sqrt(chance)[:, None]
+    terms = np.square(second.deviations) + np.square(deviations)
+    return Total(second.matrix + gram(deviations), [terms])
 
 
-def two_sample(influence: Influence, second: Variance) -> Array:
-    """What makes the whole Î⁻¹ {Var(λŨ)/N + Var(Δ)/n} Î⁻¹, with divisors N - 1 and n - 1."""
-    return second.per_label / influence.problem.nobs + _pool_variance(influence)
-
-
-def _pool_variance(influence: Influence) -> Array | float:
-    scores, bread = influence.estimate.proxy_scores, influence.bread
-    if scores is None:
-        return 0.0
-    proxy, pool = influence.problem.predictions
+def two_sample(influence: Influence, second: Variance) -> Total:
+    """Î⁻¹ {Var(λŨ)/N + Var(Δ)/n} Î⁻¹, with divisors N - 1 and n - 1."""
+    problem, matrix = influence.problem, second.per_label / influence.n
+    if influence.estimate.proxy_scores is None and not problem.has_domains:
+        return Total(matrix, [])
+    terms, pool = RowTerms.of(influence), problem.predictions[1]
     if pool.size < 2:
         raise PPIError("cov_type='two-sample' needs at least two rows to average over.")
-    center = scores(proxy).mean(axis=0)  # near the pool's mean, so that little cancels
 
     def moments(block: Block) -> tuple[Array, Array]:
-        pieces = (scores(piece) - center for piece in block.split(len(center)))
-        return total((piece.sum(axis=0), piece.T @ piece) for piece in pieces)
+        pieces = map(terms, block.split(len(matrix)))
+        return total((piece.sum(axis=0), gram(piece)) for piece in pieces)
 
-    first, second = pool.sum(moments)
-    spread = bread @ (second - np.outer(first, first) / pool.size) @ bread.T
+    sums, products = pool.sum(moments)
+    carry = terms.to_parameters(sums)
+    spread = carry.T @ products @ carry * pool.size / (pool.size - 1)
     np.fill_diagonal(spread, np.maximum(spread.diagonal(), 0.0))
-    return spread / (pool.size - 1) / pool.size
+    return Total(matrix + spread, [])
 
 
-def clustered(influence: Influence, second: Variance) -> Array:
-    """What makes the whole Σ_g t_g t_g', for groups that are labeled whole, in part or not at all.
+def sampled(influence: Influence, second: Variance) -> Total:
+    """Clusters or a survey: their variance of Σ z_i, where z_i estimates row i's d_i Î⁻¹ U_i / N.
 
-    t_g = Î⁻¹ {Σ_all in g (Ũ - mean)/N + Σ_labeled in g (Δ - mean)/n}
+    z_i = m_i + e_i, where every row has m_i and only labeled rows have e_i (see `RowTerms`). The
+    noise of the labels is in z, so the second phase adds only what that does not show of it.
     """
-    rectifier = influence.rectifier - influence.rectifier.mean(axis=0)
-    sums = GroupSums.of(influence.problem.labeled.ids, rectifier / influence.n)
-    if influence.estimate.proxy_scores is not None:
-        sums += _pool_sums(influence)
-    return gram(sums.merged().parts[0][1]) - second.matrix
+    phase, sampling, terms = (
+        influence.problem.first_phase,
+        influence.sampling,
+        RowTerms.of(influence),
+    )
+    assert phase is not None
+    whole = (
+        cluster_sums(influence, terms) if phase.rows is None else stratified_rows(influence, terms)
+    )
+    fractions = phase.fractions(influence.problem.labeled)[:, None]
+    if not sampling.designed:
+        matrix = whole.matrix + gram(terms.errors * np.sqrt(fractions * (1 - influence.fraction)))
+        if len(phase.clusterings) > 1 or phase.rows is not None:
+            matrix = without_negative_part(matrix)
+        return replace(whole, matrix=matrix)
 
-
-def _pool_sums(influence: Influence) -> GroupSums:
-    scores, width = influence.estimate.proxy_scores, len(influence.bread)
-    assert scores is not None
-    pool = influence.problem.predictions[1]
-
-    def with_counts(block: Block) -> GroupSums:
-        return total(
-            GroupSums.of(piece.ids, np.column_stack([scores(piece), np.ones(len(piece))]))
-            for piece in block.split(width)
-        )
-
-    ids, sums = pool.sum(with_counts).merged().parts[0]
-    centered = sums[:, :-1] - sums[:, -1:] * sums[:, :-1].sum(axis=0) / pool.size
-    return GroupSums([(ids, centered @ influence.bread.T / pool.size)])
+    first, *later = sampling.stages
+    shown = terms.errors * np.sqrt(1 - fractions)
+    noise = sum(
+        (gram(stage.deviations(shown)) for stage in later),
+        gram(first.totals(shown), 1 - first.chance),
+    )
+    matrix = without_negative_part(whole.matrix + second.matrix - noise)
+    # The first phase's part is a difference of estimates, but cannot be below zero.
+    matrix = matrix + np.diag(np.maximum(second.matrix.diagonal() - matrix.diagonal(), 0.0))
+    unshown = np.maximum(second.matrix.diagonal() - noise.diagonal(), 0.0)
+    share = unshown / np.maximum(second.matrix.diagonal(), np.finfo(float).tiny)
+    return Total(matrix, [*whole.terms, np.square(second.deviations) * share])

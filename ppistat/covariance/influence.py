@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -32,6 +32,8 @@ class Covariance:
     shares: Array
     #: Degrees of freedom, for each parameter; infinite for normal quantiles.
     df: Array
+    #: The domains whose labels lie in one cluster, and so show nothing of their variance.
+    lonely: Array
     design_effect: Array | None = None
     cautions: Sequence[str] = ()
 
@@ -49,6 +51,15 @@ class Variance:
 
 
 @dataclass(frozen=True)
+class Total:
+    """The covariance over both phases."""
+
+    matrix: Array
+    #: What each independent unit adds to each variance, with an array for each kind of unit.
+    terms: Sequence[Array]
+
+
+@dataclass(frozen=True)
 class Influence:
     """Î⁻¹U and Î⁻¹Δ on the labeled rows, shape (n, p): every meat is then one of parameters."""
 
@@ -57,6 +68,12 @@ class Influence:
     bread: Array
     score: Array
     rectifier: Array
+    #: The factor on a sum over this many clusters.
+    cluster_factor: Callable[[int], float] = lambda clusters: 1.0
+    #: What deleted residuals vary about: the mean of the plain ones, in each row's class.
+    center: Array | float = 0.0
+    #: The residuals are deleted ones, and the sums over all rows should be corrected likewise.
+    deletes: bool = False
 
     @classmethod
     def of(cls, estimate: Estimate, options: Options, kind: Information) -> Influence:
@@ -104,29 +121,59 @@ class Influence:
         return (
             scores(self.problem.predictions[0])
             @ self.bread.T
-            * (self.n / (self.problem.nobs - self.n))
+            * (self.fraction / (1 - self.fraction))
         )
 
-    @property
-    def fraction(self) -> float:
-        return min(self.n / self.problem.nobs, 1.0) * self.sampling.without_replacement
+    @cached_property
+    def fraction(self) -> Array:
+        """n/N for each parameter, or 0 if the labels count as drawn with replacement."""
+        fraction = (
+            np.minimum(np.divide(*self.problem.sizes), 1.0) * self.sampling.without_replacement
+        )
+        return fraction + np.zeros(len(self.bread))
 
     @property
-    def population_share(self) -> float:
-        """The factor on V̂₁: 1/N, or nothing when these N rows are the whole target."""
-        return 0.0 if self.options.target == "finite" else 1 / self.problem.nobs
+    def finite(self) -> bool:
+        return self.options.target == "finite"
+
+    @property
+    def shares_of_rows(self) -> Array:
+        """The weights, made to sum to one. Those of domains leave room for rows in none."""
+        return self.weights / (1.0 if self.sampling.by_domain else self.weights.sum())
 
     @cached_property
     def V1(self) -> Array:
-        return gram(self.score, self.weights / self.weights.sum())
+        return gram(self.score, self.shares_of_rows)
 
     @property
     def shares(self) -> Array:
-        weights, rectifier = self.weights[:, None], self.rectifier - self.pooling
-        rectifier = rectifier - self.weights @ rectifier / self.weights.sum()
-        own = (1 - self.fraction) * np.square(weights * rectifier)
-        return own + self.population_share * weights * np.square(self.score)
+        terms = (self.rectifier - self.pooling) * self.weights[:, None]
+        terms = (
+            terms - terms.mean(axis=0)
+            if self.sampling.classes is None
+            else self.sampling.centered(terms)
+        )
+        first = 0.0 if self.finite else self.weights[:, None] / self.problem.nobs
+        return (1 - self.fraction) * np.square(terms) + first * np.square(self.score)
 
     def per_label(self, variance: Array) -> Array:
         """The V̂₂ for which (1/n - 1/N) V̂₂ is this variance."""
-        return variance * self.n / (1 - self.fraction or 1.0)
+        unlabeled = np.sqrt(np.where(self.fraction < 1, 1 - self.fraction, 1.0))
+        return variance * self.n / np.outer(unlabeled, unlabeled)
+
+    @cached_property
+    def clusters_and_df(self) -> tuple[Array, Array]:
+        """The labeled clusters that bear on each parameter, and those less their strata."""
+        problem, sampling = self.problem, self.sampling
+        if not problem.has_domains:
+            return np.array([min(each.count for each in sampling.units)]), np.array([sampling.df])
+        members, stage = problem.labeled.exog, sampling.stages[0]
+        clusters, df = map(problem.by_parameter, sampling.in_domains(members))
+        if self.finite:
+            # Where no cluster could have been missed, the rows within them are what was sampled.
+            labels, rows = problem.sizes
+            certain = problem.by_parameter(members.T @ (stage.of_rows(stage.chance) < 1) == 0)
+            certain |= sampling.by_domain & (labels == rows)
+            df = np.where(certain, np.maximum(df, labels - clusters), df)
+            clusters = np.where(certain, np.maximum(labels, 2), clusters)
+        return clusters, df

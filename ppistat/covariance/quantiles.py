@@ -38,5 +38,14 @@ def invert_curves(
         for matrix in (covariance.cov, covariance.V1, covariance.V2)
     )
     effect = None if covariance.design_effect is None else covariance.design_effect[side]
-    covariance = Covariance(cov, V1, V2, covariance.shares[:, side], df, effect)
+    covariance = Covariance(
+        cov,
+        V1,
+        V2,
+        covariance.shares[:, side],
+        df,
+        np.zeros(count, bool),
+        effect,
+        covariance.cautions,
+    )
     return covariance, replace(inference, cov=cov), larger**2

@@ -2,68 +2,119 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.blocks import Array
-from ..core.linalg import gram
+from ..core.linalg import dense, gram
+from .clusters import with_pairs
 from .influence import Influence, Variance
 
+_MUCH = 1.25
 
-def _simple(influence: Influence, rectifier: Array, divisor: float) -> Variance:
-    """(1/n - 1/N) V̂₂, with V̂₂ = Σ ΔΔ' / divisor."""
-    per_label, share = gram(rectifier) / divisor, (1 - influence.fraction) / influence.n
-    return Variance(share * per_label, per_label, rectifier * np.sqrt(share / divisor))
+
+def _simple(influence: Influence, terms: Array) -> Variance:
+    """(1 - n/N) Σ tt', for terms t = w Δ. With w = 1/n that is (1/n - 1/N) V̂₂."""
+    matrix, deviations = with_pairs(influence, terms)
+    unlabeled = np.sqrt(1 - influence.fraction)
+    return Variance(
+        matrix * np.outer(unlabeled, unlabeled), influence.n * matrix, deviations * unlabeled
+    )
+
+
+def _terms(influence: Influence, pooled: bool = True) -> Array:
+    rectifier = influence.rectifier - (influence.pooling if pooled else 0.0)
+    return rectifier * influence.weights[:, None]
 
 
 def uncentered(influence: Influence) -> Variance:
     """Algorithm 2 as printed: V̂₂ = Î⁻¹ mean(ΔΔ') Î⁻¹."""
-    rectifier, estimate = influence.rectifier - influence.pooling, influence.estimate
-    if influence.problem.family.is_total and not estimate.calibrated:
-        # A total's U leaves out -θ, which an uncentered moment needs.
+    terms, estimate, problem = _terms(influence), influence.estimate, influence.problem
+    if problem.family.is_total and not estimate.calibrated:
+        # A total's U leaves out -θ, which an uncentered moment needs. Its labels share it.
         unpooled = 1.0 if influence.options.pool else 1 - influence.fraction
-        rectifier = rectifier - (1 - estimate.lam[0] / unpooled) * estimate.params
-    return _simple(influence, rectifier, influence.n)
+        members = problem.by_parameter(dense(problem.labeled.exog))
+        terms = (
+            terms - (1 - estimate.lam[0] / unpooled) * estimate.params * members / problem.sizes[0]
+        )
+    return _simple(influence, terms)
 
 
 def centered(influence: Influence) -> Variance:
     """The same, with Δ less its mean."""
-    rectifier = influence.rectifier - influence.pooling
-    return _simple(influence, rectifier - rectifier.mean(axis=0), influence.n)
+    return _simple(influence, influence.sampling.centered(_terms(influence)))
 
 
 def two_sample(influence: Influence) -> Variance:
     """Algorithm 5's Var(Δ), with divisor n - 1. Its first phase allows for `pool=False` itself."""
-    finite = influence.options.target == "finite"
-    rectifier = influence.rectifier - (influence.pooling if finite else 0.0)
-    return _simple(influence, rectifier - rectifier.mean(axis=0), influence.n - 1)
-
-
-def clustered(influence: Influence) -> Variance:
-    """As `centered`, with Δ summed in each cluster."""
-    rectifier = influence.rectifier - influence.rectifier.mean(axis=0)
-    return _simple(influence, influence.sampling.stages[0].totals(rectifier), influence.n)
+    terms, n = (
+        influence.sampling.centered(_terms(influence, influence.finite)),
+        influence.problem.sizes[0],
+    )
+    return _simple(influence, terms * np.sqrt(n / np.maximum(n - 1, 1)))
 
 
 def design(influence: Influence) -> Variance:
     """The linearization variance, stage by stage, as R's survey package computes it."""
-    deviations = influence.sampling.deviations(influence.rectifier - influence.pooling)
-    matrix = gram(np.vstack(deviations))
-    return Variance(matrix, influence.per_label(matrix), deviations[0])
+    sampling = influence.sampling
+    deviations, *later = sampling.deviations(influence.rectifier - influence.pooling)
+    matrix = gram(deviations)
+    if influence.finite and not sampling.draws_clusters:
+        unit = sampling.stages[0].unit
+        rows = deviations if unit is None else deviations[unit]
+        paired, deviations = with_pairs(influence, rows)
+        matrix = matrix + paired - gram(rows)
+    matrix = sum(map(gram, later), matrix)
+    return Variance(matrix, influence.per_label(matrix), deviations)
+
+
+def clustered(influence: Influence) -> Variance:
+    """The design's, or else as `centered`. The first phase allows for `pool=False` itself."""
+    if influence.sampling.designed:
+        return design(influence)
+    return _simple(influence, influence.sampling.centered(_terms(influence, influence.finite)))
 
 
 def deleted(influence: Influence) -> Variance:
-    """For deleted residuals, which are centered already and need no divisor of their own."""
+    """For deleted residuals, which need no divisor of their own."""
     if influence.sampling.designed:
         return design(influence)
-    return _simple(influence, influence.rectifier - influence.pooling, influence.n)
+    return _simple(influence, _terms(influence) - influence.center * influence.weights[:, None])
 
 
-def design_effect(influence: Influence, variance: Variance) -> Array | None:
-    """The variance, over that of the same estimator from a simple random sample of n rows."""
-    if not influence.sampling.designed:
+def design_effect(influence: Influence, second: Array, cov: Array) -> Array | None:
+    """The variance, over that of the same estimator from a simple random sample of n rows.
+
+    Under a survey both phases count, and the N rows are a simple random sample too.
+    """
+    problem, n, mass = influence.problem, influence.n, influence.weights.sum()
+    surveyed = problem.first_phase is not None and problem.first_phase.is_survey
+    if not (influence.sampling.designed or surveyed):
         return None
-    n, mass, rectifier = influence.n, influence.weights.sum(), influence.rectifier
     shares = influence.weights / mass
-    spread = shares @ np.square(rectifier - shares @ rectifier) * n / (n - 1)
-    simple = mass**2 * spread * (1 - n / (mass * influence.problem.nobs)) / n
-    return np.divide(variance.matrix.diagonal(), simple, out=np.ones(len(simple)), where=simple > 0)
+    spread = shares @ np.square(influence.rectifier - shares @ influence.rectifier) * n / (n - 1)
+    represented = problem.label_weights * problem.nobs
+    # Weights that were scaled down say nothing of the share of rows that is labeled.
+    scaled = represented.min() < 1 - 1e-9 or represented.max() < 1 + 1e-9
+    fraction = 0.0 if scaled and not surveyed else min(n / represented.sum(), 1.0)
+    simple, actual = mass**2 * spread * (1 - fraction) / n, second
+    if surveyed and not influence.finite:
+        simple, actual = simple + influence.V1.diagonal() / max(problem.nobs - 1, 1), cov
+    return np.divide(actual.diagonal(), simple, out=np.ones(len(simple)), where=simple > 0)
+
+
+def other_readings(influence: Influence, second: Variance, cov: Array) -> list[str]:
+    """A warning, if `pps` was left open and another value would change an error by much."""
+    variances = np.where(cov.diagonal() > 0, cov.diagonal(), np.inf)
+    for pps, stages in influence.sampling.alternatives.items():
+        other = replace(influence.sampling, stages=stages).variance(influence.rectifier)
+        ratios = np.sqrt(np.maximum(1 + (other - second.matrix).diagonal() / variances, 0.0))
+        ratio = ratios[np.abs(ratios - 1).argmax()]
+        if not 1 / _MUCH <= ratio <= _MUCH:
+            return [
+                f"With pps={pps!r} a standard error would be {ratio:.2f} times as large. Say how "
+                "the labels were drawn: Design(pps='poisson') if each by its own coin, 'brewer' if "
+                "a fixed number without replacement, or 'replacement'."
+            ]
+    return []

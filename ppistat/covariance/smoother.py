@@ -44,7 +44,7 @@ def variance_corrected(influence: Influence) -> Variance:
             f"Algorithm 7's signal term is negative and takes {-signal / correction:.0%} off the "
             "variance. The interval may be too short: raise the penalty, or use CrossFit."
         )
-    if leave_one_out * (1 - influence.fraction) / n > _OPTIMISM * variance:
+    if leave_one_out * (1 - n / problem.nobs) / n > _OPTIMISM * variance:
         cautions.append(
             "The smoother interpolates the labels, so THE INTERVAL CANNOT BE TRUSTED and may be "
             f"far too short: its residual variance is {noise:.3g}, but its leave-one-out error is "

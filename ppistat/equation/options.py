@@ -22,6 +22,8 @@ class Options:
     use_correction: bool
     pool: bool
     target: Target
+    #: The method keeps its small-sample correction, whatever else `cov_type` says.
+    few_labels: bool = False
 
 
 class Feature(Flag):
@@ -37,10 +39,12 @@ class Feature(Flag):
     GENERAL_SCORE = auto()
     TOTAL = auto()
     DESIGN = auto()
+    SURVEY = auto()
     FIXED_LAM = auto()
     NO_LAM = auto()
     UNPOOLED = auto()
     FINITE = auto()
+    NO_GROUPS = auto()
 
     @classmethod
     def those(cls, holds: Mapping[Feature, object]) -> Feature:
@@ -52,24 +56,31 @@ class Feature(Flag):
 
 
 _WORDS = {
-    Feature.NO_PREDICTOR: "a model without a predictor",
+    Feature.NO_PREDICTOR: "predictor=None",
     Feature.NO_OTHER_ROWS: "labeled rows alone",
     Feature.SEVERAL_PREDICTORS: "a list of predictors",
     Feature.PREDICTED_COVARIATES: "predicted covariates",
     Feature.CROSS_FIT: "CrossFit",
     Feature.SINGLE_FIT: "SingleFit",
-    Feature.NOT_SINGLE_FIT: "a fit that does not use SingleFit",
-    Feature.GENERAL_SCORE: "a Custom family",
+    Feature.NOT_SINGLE_FIT: "this predictor or method",
+    Feature.GENERAL_SCORE: "a score that has no residual, as Custom's",
     Feature.TOTAL: "a total",
     Feature.DESIGN: "design=",
+    Feature.SURVEY: "survey=",
     Feature.FIXED_LAM: "lam=",
-    Feature.NO_LAM: "no lam=",
+    Feature.NO_LAM: "a tuned lam",
     Feature.UNPOOLED: "pool=False",
+    Feature.NO_GROUPS: "rows without groups",
     Feature.FINITE: "target='finite'",
 }
 
 #: For each feature that is refused, the reason and the remedy.
 Refusals = Mapping[Feature, str]
+
+UNPOOLED_REFUSES = {
+    Feature.DESIGN: "the rows that a design leaves out are no random sample of the whole.",
+    Feature.SURVEY: "a survey's weights are for all of its rows together.",
+}
 
 
 def refuse(who: str, refusals: Refusals, features: Feature) -> None:

@@ -14,6 +14,7 @@ from ..core.blocks import Array, Block, Matrix, Pool
 from ..core.solver import Diverged, Jacobian, linear_root, newton
 from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
+from ..sampling.first_phase import FirstPhase
 from ..sampling.stages import Sampling
 
 if TYPE_CHECKING:
@@ -51,6 +52,32 @@ class Problem:
     transform: Array | None = None
     #: The linear smoother behind the predictions, for the variance correction.
     smoother: Smoother | None = None
+    #: None where the N rows are independent and of equal weight.
+    first_phase: FirstPhase | None = None
+
+    @property
+    def has_domains(self) -> bool:
+        return not isinstance(self.labeled.exog, np.ndarray)
+
+    @property
+    def label_weights(self) -> Array:
+        """1/(N π_j): the weights of the second phase alone."""
+        weights = self.sampling.weights
+        return weights if self.labeled.weights is None else weights / self.labeled.weights
+
+    def by_parameter(self, values: Array) -> Array:
+        """A value for each domain, repeated for each class of the outcome."""
+        return np.tile(values, self.labeled.endog.shape[1])
+
+    @cached_property
+    def sizes(self) -> tuple[Array, Array]:
+        """n and N: one number each, or with domains one for each parameter."""
+        if not self.has_domains:
+            return np.array([len(self.labeled)], float), np.array([self.nobs], float)
+        members = self.labeled.exog.T
+        labels, rows = members.sum(axis=1), self.nobs * (members @ self.label_weights)
+        rows = rows.round() if self.sampling.by_domain else np.maximum(rows, labels)
+        return self.by_parameter(labels), self.by_parameter(rows)
 
     @property
     def predictions(self) -> tuple[Block, Pool]:
@@ -75,9 +102,17 @@ class Problem:
 
     def unpooled(self) -> Problem:
         """With predictions averaged over the unlabeled rows alone."""
-        if self.nobs - len(self.labeled) < 2:
-            raise PPIError("pool=False averages over the unlabeled rows, and needs at least two.")
-        return replace(self, pool=self.predictions[1].unlabeled())
+        labels, rows = self.sizes
+        if (rows - labels < 2).any():
+            raise PPIError(
+                "pool=False averages over the unlabeled rows, and needs at least two"
+                f"{' in each domain' * self.has_domains}."
+            )
+        pool = self.predictions[1].unlabeled()
+        if self.has_domains:  # each domain's unlabeled rows stand for all of its rows
+            factors = (rows / (rows - labels) * pool.size / self.nobs)[: self.labeled.exog.shape[1]]
+            pool = pool.map(partial(_weighted_by_domain, factors))
+        return replace(self, pool=pool)
 
     def to_user(self, values: Array) -> Array:
         """Parameters, or the rows of a matrix, in the user's columns."""
@@ -94,9 +129,13 @@ class Problem:
             return None
 
 
+def _weighted_by_domain(factors: Array, block: Block) -> Block:
+    return replace(block, weights=block.exog @ factors)
+
+
 @dataclass(frozen=True)
 class Equation:
-    """(1/N) Σ_all λ Ũ_i + Σ_labeled w_j (U_j - λ Ũ_j) + shift = 0."""
+    """(1/N) Σ_all d_i λ Ũ_i + Σ_labeled w_j (U_j - λ Ũ_j) + shift = 0."""
 
     problem: Problem
     lam: float
@@ -172,7 +211,7 @@ class Equation:
 
 def _quiet_sums(family: Family, params: Array, kind: Jacobian, block: Block) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):  # numpy's error state does not travel to other workers
-        return family.sums(params, block, None, kind)
+        return family.sums(params, block, block.weights, kind)
 
 
 @dataclass(frozen=True)

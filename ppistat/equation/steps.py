@@ -48,9 +48,7 @@ class Curve:
         if self.bulk is not None and self.bulk.size:
             piece = np.append(first_piece, last_piece)
             needed = (np.append(rising - _SLACK, falling + _SLACK) - self.steps[piece]) / self.rate
-            ranks = np.clip(np.ceil(needed), piece == 0, self.bulk.size + (piece < last)).astype(
-                int
-            )
+            ranks = np.clip(needed, (piece == 0) * _SLACK, self.bulk.size + (piece < last))
             inside = (ranks > start[piece]) & (ranks <= end[piece])
             found[inside] = self.bulk.select(ranks[inside])
         return found[: len(rising)], found[len(rising) :]
@@ -73,11 +71,12 @@ def rectified_curves(problem: Problem, lams: Array) -> list[Curve]:
             curves.append(curve_of([labels], q))
             continue
         proxy, pool = problem.predictions
-        rate, count = lam / pool.size, pool.size
+        rate, count = lam / pool.size, float(pool.size)
         points = [labels, (proxy.endog[:, 0], -lam * problem.sampling.weights)]
         for sign, block in pool.edits():
-            points.append((block.endog[:, 0], np.full(len(block), sign * rate)))
-            count -= sign * len(block)
+            masses = sign * block.weighted(np.ones((len(block), 1)))[:, 0]
+            points.append((block.endog[:, 0], rate * masses))
+            count -= masses.sum()
         curve = curve_of(points, q, rate * count)
         bulk = bulk or OrderStatistics(
             partial(_reduce_predictions, pool.bulk.map(_sorted)), curve.cuts
@@ -87,11 +86,14 @@ def rectified_curves(problem: Problem, lams: Array) -> list[Curve]:
 
 
 def _sorted(block: Block) -> Block:
-    return Block(block.exog, np.sort(block.endog[:, 0])[:, None])
+    if block.weights is None:
+        return Block(block.exog, np.sort(block.endog[:, 0])[:, None])
+    order = np.argsort(block.endog[:, 0])
+    return Block(block.exog, block.endog[order, :1], weights=block.weights[order])
 
 
-def _reduce_predictions(blocks: Blocks, function: Callable[[Array], object]) -> object:
-    return blocks.reduce(lambda block: function(block.endog[:, 0]))
+def _reduce_predictions(blocks: Blocks, function: Callable[..., object]) -> object:
+    return blocks.reduce(lambda block: function(block.endog[:, 0], block.weights))
 
 
 def thresholds(curves: Sequence[Curve]) -> Array:

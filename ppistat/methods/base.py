@@ -12,12 +12,7 @@ from ..equation.problem import Estimate, Problem
 from ..equation.rectified import rectified
 from ..errors import NoRoot
 
-ALWAYS_REFUSED = {
-    Feature.FIXED_LAM: "it sets its own. A fixed weight goes with method='ppi++'.",
-    Feature.DESIGN | Feature.UNPOOLED: (
-        "the rows that a design leaves out are no random sample of the whole."
-    ),
-}
+SETS_LAM = {Feature.FIXED_LAM: "it sets its own weight. lam= goes with method='ppi++'."}
 NEEDS_PREDICTIONS = {
     Feature.NO_PREDICTOR: "it needs predictions. Give predictor=, or use method='classical'.",
     Feature.NO_OTHER_ROWS: (
@@ -25,7 +20,7 @@ NEEDS_PREDICTIONS = {
         "table as data=, or use method='classical'."
     ),
 }
-TUNING_REFUSES = {
+TUNING_REFUSES = NEEDS_PREDICTIONS | {
     Feature.SINGLE_FIT: "that variance correction is for method='ppi'. Use CrossFit.",
 }
 
@@ -34,15 +29,23 @@ class Method(ABC):
     uses_predictions = True
     #: It learns from the labels how to use the predictions, so their scale does not matter.
     tuned = False
+    #: It keeps the small-sample correction under clusters too.
+    few_labels = False
     #: The default covariance of a simple random sample.
     cov_type = "centered"
-    refuses: Refusals = NEEDS_PREDICTIONS | ALWAYS_REFUSED
+    refuses: Refusals = {
+        **NEEDS_PREDICTIONS,
+        **SETS_LAM,
+        Feature.SEVERAL_PREDICTORS: (
+            "it takes one predictor. For several, use method='auto', 'ppi++' or 'calibrated'."
+        ),
+    }
 
     @abstractmethod
     def estimate(self, problem: Problem, options: Options) -> Estimate: ...
 
     def default_cov_type(self, features: Feature) -> str:
-        if features & (Feature.DESIGN | Feature.TOTAL):
+        if features & (Feature.DESIGN | Feature.SURVEY | Feature.TOTAL):
             return "design"
         return "two-sample" if Feature.UNPOOLED in features else self.cov_type
 

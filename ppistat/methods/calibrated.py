@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..equation.options import Feature, Options
 from ..equation.problem import Estimate, Problem
-from .base import TUNING_REFUSES, Method
+from .base import SETS_LAM, TUNING_REFUSES, Method
 from .calibration.outcome import calibrate_outcome, model_terms
+from .calibration.phase_two import calibrate_phase_two
 from .calibration.ranks import calibrate_ranks
 from .calibration.regressors import Stepwise, constant, prediction_groups
 
@@ -15,7 +18,7 @@ _NOT_LINEAR = "the scores are not linear in what is predicted. Use method='auto'
 class Calibrated(Method):
     tuned = True
     refuses = {
-        **Method.refuses,
+        **SETS_LAM,
         **TUNING_REFUSES,
         Feature.GENERAL_SCORE: _NOT_LINEAR,
         Feature.PREDICTED_COVARIATES: _NOT_LINEAR,
@@ -29,4 +32,6 @@ class Calibrated(Method):
         fit.enter([constant, *model_terms(problem)])
         usable = fit.rising(groups) if problem.learned else groups
         fit.enter([column for group in usable for column in group])
+        if problem.labeled.weights is not None and np.ptp(problem.labeled.weights):
+            return calibrate_phase_two(problem, fit.columns)
         return calibrate_outcome(problem, fit.columns)[0]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from ..equation.options import Options
 from ..equation.problem import Estimate, Problem
 from ..equation.rectified import rectified
-from .base import ALWAYS_REFUSED, Method
+from .base import SETS_LAM, Method
 
 
 class Classical(Method):
     uses_predictions = False
     cov_type = "plugin"
-    refuses = ALWAYS_REFUSED
+    refuses = SETS_LAM
 
     def estimate(self, problem: Problem, options: Options) -> Estimate:
         return rectified(problem, 0.0)

@@ -10,12 +10,6 @@ from .base import Method
 
 class Rectified(Method):
     cov_type = "plugin"
-    refuses = {
-        **Method.refuses,
-        Feature.SEVERAL_PREDICTORS: (
-            "it takes one predictor. For several, use method='auto', 'ppi++' or 'calibrated'."
-        ),
-    }
 
     def estimate(self, problem: Problem, options: Options) -> Estimate:
         return rectified(problem, 1.0)

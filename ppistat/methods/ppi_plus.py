@@ -19,7 +19,6 @@ from .calibration.scores import calibrate_scores
 class PowerTuned(Method):
     tuned = True
     refuses = {
-        **{key: why for key, why in Method.refuses.items() if key != Feature.FIXED_LAM},
         **TUNING_REFUSES,
         Feature.PREDICTED_COVARIATES | Feature.NO_LAM | Feature.UNPOOLED: (
             "it then calibrates to all rows."

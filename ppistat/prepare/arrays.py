@@ -16,12 +16,15 @@ from ..families.base import Family
 from ..families.descriptive import Mean
 from ..predictors import leakage
 from ..predictors.binding import LearnerUse
+from ..sampling.first_phase import FirstPhase
 from ..tables.columns import numbers
 from ..tables.domains import DomainLayout
 from ..tables.formulas.factors import Factor
 from ..tables.outcome import Outcome
-from ..tables.reader import group_ids
-from .checks import Probes, Profile, Screening
+from .balance import Profile
+from .checks import Probes, Screening
+from .first_phase import PhaseReader, with_clusters
+from .groups import columns_of
 from .labels import Parameters, check_label_count, check_range
 from .problem import Predictions, Rows
 
@@ -33,24 +36,38 @@ class ArrayRows(Rows):
     others: Block
     expects_probabilities: bool
 
-    def grouped(self, groups: object) -> ArrayRows:
+    def clustered(self, groups: object, finite: bool) -> ArrayRows:
+        if groups is None:
+            return self
         sizes = [len(self.labeled), len(self.others)]
-        if not isinstance(groups, tuple | list) or [np.size(part) for part in groups] != sizes:
+        if not isinstance(groups, tuple | list) or [np.shape(part)[:1] for part in groups] != [
+            (size,) for size in sizes
+        ]:
             raise PPIError(
                 f"For arrays, cov_kwds['groups'] is a pair of arrays with {sizes[0]:,} and "
                 f"{sizes[1]:,} rows: the groups of the labeled and of the unlabeled rows."
             )
-        own, others = (group_ids(pd.Series(np.ravel(part), name="groups")) for part in groups)
-        labeled, proxy = (replace(block, groups=own) for block in (self.labeled, self.proxy))
+        own, others = (
+            pd.DataFrame(
+                {f"groups {at + 1}": np.asarray(way) for at, way in enumerate(columns_of(part))}
+            )
+            for part in groups
+        )
+        if own.shape[1] != others.shape[1]:
+            raise PPIError(
+                "The two arrays of cov_kwds['groups'] have different numbers of columns."
+            )
+        phase, read = with_clusters(FirstPhase(), PhaseReader(), [(name,) for name in own])
+        labeled, proxy = read(own, self.labeled), read(own, self.proxy)
         return replace(
-            self, labeled=labeled, proxy=proxy, others=replace(self.others, groups=others)
+            self, labeled=labeled, proxy=proxy, others=read(others, self.others), first_phase=phase
         )
 
     def predict(self, use: LearnerUse) -> Predictions:
         proxy, others = self.proxy, self.others
         blocks = others.split() if len(others) else []
         own, rest = ({"pred": b.endog[:, 0], "x": b.exog[:, -1]} for b in (proxy, others))
-        profile = Profile.of(proxy, self.expects_probabilities)
+        profile = Profile.of(proxy, self.expects_probabilities, self.family.is_regression)
         screening = Screening(profile, Probes.of(own, list(own)), whole=True)
         if proxy.endog.shape[1] == 1:
             leakage.check("pred", None, self.labeled.endog[:, 0], proxy.endog[:, 0], self.notes)

@@ -8,58 +8,17 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..core.blocks import Array, Block, total
 from ..equation.problem import Problem
 from ..errors import Notes
-from ..sampling.stages import Sampling
 from ..tables.columns import Column
+from .balance import Profile
+from .labels import Parameters
 
-_FALSE_ALARM = 2e-6  # for each tail of each comparison
 _PROBES = 16
 
 Columns: TypeAlias = pd.DataFrame | Mapping[Column, Array]
-
-
-@dataclass(frozen=True)
-class Profile:
-    """Counts of predictions below a few cuts. Counts are bounded, so no outlier can trip them."""
-
-    cuts: Array
-    #: The predictions should be probabilities.
-    chances: bool
-
-    @classmethod
-    def of(cls, proxy: Block, chances: bool) -> Profile:
-        ordered = np.sort(proxy.endog[:, 0])
-        return cls(ordered[(np.array([0.15, 0.5, 0.85]) * len(ordered)).astype(int)], chances)
-
-    def __call__(self, block: Block) -> Array:
-        values = block.endog[:, 0]
-        counts = [np.count_nonzero(values <= cut) for cut in self.cuts]
-        return np.array(
-            [*counts, np.count_nonzero(np.abs(values - 0.5) > 1) if self.chances else 0]
-        )
-
-    def check_sample(self, proxy: Block, shares: Array, sampling: Sampling, notes: Notes) -> None:
-        """Warn if the labeled rows' predictions differ from all rows' far beyond chance."""
-        weights = sampling.weights / sampling.weights.sum()
-        below = (proxy.endog[:, :1] <= self.cuts).astype(float)
-        seen = weights @ below
-        variance = np.maximum(shares * (1 - shares), seen * (1 - seen)) * (weights @ weights)
-        if sampling.clusters is not None:
-            design = sampling.variance(below - seen).diagonal() / sampling.weights.sum() ** 2
-            variance = np.maximum(variance, design)
-        gaps = np.abs(seen - shares) / np.sqrt(variance + (weights @ weights) ** 2)
-        if gaps.max() > -special.stdtrit(max(sampling.df, 1), _FALSE_ALARM):
-            at = gaps.argmax()
-            notes.warn(
-                "The labeled rows do not look like a random sample of all rows: "
-                f"{seen[at]:.0%} of their predictions are at most {self.cuts[at]:.4g}, against "
-                f"{shares[at]:.0%} of all. The estimate may be biased. Describe how they were "
-                "drawn with design=; or, if the predictor was trained on them, use CrossFit."
-            )
 
 
 @dataclass(frozen=True)
@@ -161,11 +120,20 @@ class Screening:
     def __call__(self, frame: Columns, blocks: list[Block]) -> tuple[Array, Array]:
         return total(map(self.profile, blocks)), self.probes.matches(frame, self.whole)
 
-    def report(self, found: tuple[Array, Array] | None, problem: Problem, notes: Notes) -> int:
-        """Warn, and return how many predictions are no probabilities though they should be."""
-        proxy, pool = problem.predictions
-        counts, matches = found or (np.zeros(len(self.profile.cuts) + 1), np.zeros(1))
+    def report(
+        self,
+        found: tuple[Array, Array] | None,
+        problem: Problem,
+        parameters: Parameters,
+        notes: Notes,
+    ) -> tuple[list[str], int]:
+        """Warn. Returns the warnings that wait for a fit, and the count of non-probabilities."""
+        pool = problem.predictions[1]
+        counts, matches = found or (0 * self.profile(problem.predictions[0]), np.zeros(1))
         counts = counts + sum(sign * self.profile(block) for sign, block in pool.edits())
-        self.profile.check_sample(proxy, counts[:-1] / pool.size, problem.sampling, notes)
         self.probes.check(matches, self.unlabeled, notes)
-        return int(counts[-1])
+        has_others = pool.size > len(problem.labeled) and pool.size == problem.nobs
+        doubts = (
+            self.profile.doubts(problem, counts[:-1] / pool.size, parameters) if has_others else []
+        )
+        return doubts, int(counts[-1])

@@ -1,69 +1,181 @@
-"""A design set against the frame of all rows, which supplies N and the list of strata."""
+"""What the frame of all rows says about the labels' design, and the checks that come of it."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing
+from ..sampling.groups import GroupSums
 from ..sampling.stages import Sampling
-from ..tables.columns import Level, plain, sorted_levels
+from ..tables.columns import Level, is_missing, plain, sorted_levels
+from ..tables.ids import joint_ids, positions
 from ..tables.inputs import SplitRows
-from .design import Design, sampling_of
+from .design import Design, as_names, design_columns
+
+_FALSE_ALARM = 1e-5  # for each tail
 
 
-def design_sampling(
-    design: Design, tables: SplitRows, rows: int, dropped: int, notes: Notes
-) -> tuple[int, Sampling]:
-    """N, and the sampling with weights 1/(N π). Without other rows, the weights say what N is."""
-    sampling = sampling_of(design, tables.sample, tables.kept)
-    if design.strata is not None and tables.source and design.strata in tables.source.columns:
-        strata = partial(_strata, design.strata)
-        unsampled = (tables.scan(strata, [design.strata])[0] or set()) - strata(tables.labeled)
-        if unsampled:
-            raise PPIError(
-                f"Stratum {listing(sorted_levels(unsampled))} of {design.strata!r} has no labeled "
-                "row, so its rows had no chance to be drawn. Merge it, or leave its rows out."
-            )
-    mass = sampling.weights.sum()
-    if sampling.normalized:
-        if design.strata is not None:
-            notes.warn(
-                "The design has no weights, probs or fpc, so all strata count as sampled at one "
-                "rate. If they were not, the estimate is biased: give one of them."
-            )
-        return rows, replace(sampling, weights=sampling.weights / mass)
-    nobs = rows if tables.source else max(round(mass), rows)
-    sampling = replace(sampling, weights=sampling.weights / nobs)
-    if tables.source:
-        _check_weights(sampling, nobs, not dropped and bool(tables.kept.all()), notes)
-    return nobs, sampling
+@dataclass(frozen=True)
+class Frame:
+    """Sums over every row that was handed in."""
+
+    rows: int
+    #: The design's columns that have a value in every row.
+    complete: set[str]
+    #: The rows in each stratum.
+    strata: Counter[Level]
+    #: Σ π, Σ π² and the count of π = 0, if all rows have a probability or a weight.
+    chances: Array | None
+    #: By first-stage cluster: its rows, and the sum of their first probability.
+    clusters: GroupSums | None
+
+    @classmethod
+    def of(cls, design: Design, tables: SplitRows) -> Frame | None:
+        if tables.source is None:
+            return None
+        columns = [name for name in design_columns(design) if name in tables.source.columns]
+        rows, gaps, strata, chances, clusters = tables.reduce_unfiltered(
+            partial(_tally, design, columns), columns
+        ) or (0, set(), Counter(), None, None)
+        complete = set(columns) - gaps
+        if not complete >= set(_chance_columns(design)):
+            chances = None
+        if chances is None or not complete >= set(cluster_key(design)):
+            clusters = None
+        return cls(rows, complete, strata, chances, clusters)
 
 
-def _strata(name: str, frame: pd.DataFrame) -> set[Level]:
-    return set(plain(frame[name].dropna()).unique().tolist())
+def cluster_key(design: Design) -> tuple[str, ...]:
+    """The columns that together name a first-stage cluster."""
+    return (*as_names(design.strata), *as_names(design.clusters)[:1])
 
 
-def _check_weights(sampling: Sampling, nobs: int, whole: bool, notes: Notes) -> None:
-    """The weights' sum estimates N, so it should be within the design's own error of it."""
-    weights, n = sampling.weights * nobs, len(sampling.weights)
-    mass = weights.sum()
-    error = np.sqrt(sampling.variance(np.ones((n, 1)))[0, 0]) * nobs / mass
-    allowed = max(0.1, 4 * error)
-    if whole and error < 1e-9:
-        # The design fixes the sum, so only rounding may part it from N.
-        allowed = max(0.005, 0.5 * n / nobs * np.allclose(weights, weights.round()))
-    if abs(np.log(mass / nobs)) <= allowed:
+def _chance_columns(design: Design) -> list[str]:
+    return as_names(design.probs) or as_names(design.weights)
+
+
+def _tally(design: Design, columns: list[str], frame: pd.DataFrame) -> tuple:
+    named = _chance_columns(design)
+    gaps = {name for name in columns if is_missing(frame[name]).any()}
+    gaps |= {
+        name for name in set(named) & set(columns) if plain(frame[name]).dtype.kind not in "iuf"
+    }
+    usable = set(columns) - gaps
+    strata = strata_counts(design.strata, frame) if design.strata in columns else Counter()
+    chances = clusters = None
+    if named and usable >= set(named):
+        values = frame[named].to_numpy(float)
+        if design.weights is not None:
+            values = np.divide(1, values, out=np.zeros_like(values), where=values > 0)
+        each = values.prod(axis=1)
+        chances = np.array([each.sum(), each @ each, (each == 0).sum()])
+        if design.clusters and usable >= set(cluster_key(design)):
+            sums = np.column_stack([np.ones(len(frame)), values[:, 0]])
+            clusters = GroupSums.of(joint_ids(frame, cluster_key(design)), sums)
+    return len(frame), gaps, strata, chances, clusters
+
+
+def strata_counts(name: str | None, frame: pd.DataFrame) -> Counter[Level]:
+    counts = plain(frame[name].dropna()).value_counts()
+    return Counter(counts[counts > 0].to_dict())
+
+
+def check_strata(design: Design, frame: Frame, tables: SplitRows) -> None:
+    count = partial(strata_counts, design.strata)
+    if design.strata is None or not frame.strata or set(frame.strata) <= set(count(tables.labeled)):
         return
-    remedy = "rescale the weights, adjust them for missing labels, or check the rows."
-    if abs(abs(mass - nobs) - n) < 1:
-        remedy = (
-            "the gap is n, and population= includes the labeled rows while unlabeled= does not."
+    # A stratum whose rows are all dropped needs no label.
+    unsampled = set(tables.scan(count, [design.strata])[0] or ()) - set(count(tables.labeled))
+    if unsampled:
+        raise PPIError(
+            f"Stratum {listing(sorted_levels(unsampled))} of {design.strata!r} has no labeled "
+            "row, so its rows had no chance to be drawn. Merge it, or leave its rows out."
         )
-    notes.warn(
-        f"The design's weights sum to {mass:,.6g}, but there are {nobs:,} rows. Each weight must "
-        f"be 1/π for these rows, or the estimate is biased: {remedy}"
-    )
+
+
+def size_was_random(design: Design, frame: Frame, sample: pd.DataFrame, weights: Array) -> bool:
+    """Whether the probabilities of all units miss the number drawn, by as much as coins would."""
+    n, rounding = len(sample), 0.5
+    if design.clusters:
+        if frame.clusters is None:
+            return False
+        ids, sums = frame.clusters.totals()
+        drawn, rows = np.unique(joint_ids(sample, cluster_key(design)), return_counts=True)
+        if len(as_names(design.probs)) < 2 and (sums[positions(drawn, ids), 0] != rows).any():
+            return False  # rows were subsampled, so their probability is not their cluster's
+        n, expected = len(drawn), (sums[:, 1] / sums[:, 0]).sum()
+    elif frame.chances is not None and not frame.chances[2] * (design.weights is not None):
+        expected = frame.chances[0]
+        if design.weights is not None and np.array_equal(weights, weights.round()):
+            rounding += 0.5 * frame.chances[1]
+    elif design.probs is not None and not np.ptp(weights):
+        expected = frame.rows / weights[0]
+    else:
+        return False
+    return bool(rounding < abs(n - expected) < 5 * np.sqrt(expected) + 2)
+
+
+def check_weights(
+    design: Design, frame: Frame, sampling: Sampling, whole: bool, notes: Notes
+) -> None:
+    """`sampling` has the weights 1/π of all respondents; `whole` says that all responded."""
+    weights, critical = sampling.weights, -special.stdtrit(max(sampling.df, 1), _FALSE_ALARM)
+    n, mass = len(weights), weights.sum()
+    # Weights that every row has, and that differ, may be a survey's.
+    everywhere = design.weights is not None and frame.chances is not None and not frame.chances[2]
+    pointer = (
+        f" If {design.weights!r} weights all rows to a larger population, give the design as "
+        "survey= instead."
+    ) * everywhere
+    if not _sum_fits(design, frame, sampling, whole, critical):
+        remedy = "rescale the weights, or check the rows."
+        if abs(abs(mass - frame.rows) - n) < 1:
+            remedy = (
+                "the gap is n, and population= includes the labeled rows while unlabeled= does not."
+            )
+        notes.warn(
+            f"The design's weights sum to {mass:,.6g}, but there are {frame.rows:,} rows. Each "
+            f"weight must be 1/π for these rows, or the estimate is biased: {remedy}{pointer}"
+        )
+    elif frame.chances is not None and everywhere and whole and weights.all():
+        # The labels estimate the mean of 1/w over all rows, whatever the weights' scale.
+        seen, actual = n / mass, frame.chances[0] / frame.rows
+        error = np.sqrt(sampling.variance((1 / weights - actual)[:, None])[0, 0]) / mass
+        if abs(seen - actual) > max(min(critical, 5.0) * error, 0.15 * actual):
+            notes.warn(
+                f"The weights {design.weights!r} do not fit how the labels were drawn: as 1/π they "
+                f"would give about {frame.chances[0]:,.0f} labels, but there are {n:,}.{pointer}"
+            )
+    if design.probs is not None and frame.chances is not None and frame.chances[2]:
+        notes.warn(
+            f"The probability {listing(as_names(design.probs))} is 0 in {frame.chances[2]:,.0f} "
+            "rows. No label can correct their predictions, so the estimate may be biased. Leave "
+            "them out, or give every row a chance."
+        )
+
+
+def _sum_fits(
+    design: Design, frame: Frame, sampling: Sampling, whole: bool, critical: float
+) -> bool:
+    """The weights' sum estimates N, so it should be within the design's own error of it."""
+    weights, rows = sampling.weights, frame.rows
+    n, mass = len(weights), weights.sum()
+    error = np.sqrt(sampling.variance(np.ones((n, 1)))[0, 0]) / mass
+    if error < 1e-9 and whole:
+        # The design fixes the sum, so only rounding may part it from N.
+        allowed = max(0.005, 0.5 * n / rows * np.allclose(weights, weights.round()))
+        return bool(abs(np.log(mass / rows)) <= allowed)
+    # A sample that missed the heavy rows understates its error. The count of labels cannot.
+    expected = frame.chances[0] if frame.chances is not None and design.probs else np.inf
+    if not design.clusters and abs(n - expected) < 4 * np.sqrt(n) + 1:
+        return True
+    # Likewise one that missed the large clusters.
+    least = 0.7 if sampling.draws_clusters and mass < rows else 0.1
+    return bool(abs(np.log(mass / rows)) <= max(least, min(critical, 6.0) * error))

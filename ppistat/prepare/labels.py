@@ -12,7 +12,7 @@ from ..core.blocks import Block
 from ..errors import PPIError
 from ..families.base import Family
 from ..tables import limits
-from ..tables.columns import Level, where
+from ..tables.columns import Column, Level, where
 from ..tables.domains import DomainLayout, level_name
 from ..tables.formulas.parsing import too_many_columns
 from ..tables.outcome import Outcome
@@ -27,6 +27,12 @@ class Parameters:
     estimated: list[str]
     #: The parameters of each term of the formula.
     terms: dict[str, list[int]] = field(default_factory=dict)
+    #: The tables' columns behind each model column, where a formula made them.
+    variables: list[list[Column]] = field(default_factory=list)
+
+    def variable_of(self, column: int) -> Column:
+        variables = self.variables[column] if self.variables else []
+        return variables[0] if len(variables) == 1 else "a column that names the groups"
 
     @classmethod
     def of_regression(

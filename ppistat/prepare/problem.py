@@ -9,18 +9,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block, Pool
+from ..core.blocks import Array, Block, HeldBlocks, Pool
 from ..core.linalg import conditioner
 from ..equation.options import Feature
 from ..equation.problem import Problem, Smoother
-from ..errors import Notes, PPIError
+from ..errors import Notes
 from ..families.base import Family
 from ..predictors.binding import LearnerUse
+from ..sampling.first_phase import FirstPhase
 from ..sampling.stages import Sampling
 from ..tables.outcome import Outcome
 from ..tables.reader import BlockReader
 from .checks import Screening
+from .first_phase import labeled_clusters
 from .labels import Parameters, check_label_count
+from .second_phase import drawn_by_groups, label_sampling
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,9 @@ class Predictions:
     proxy: Block
     pool: Pool
     names: list[str]
-    #: What was looked for in that pass, and what was found. None for a learner.
-    screening: Screening | None
+    #: What was looked for in that pass, and what was found.
+    screening: Screening
     found: tuple[Array, Array] | None
-    #: The rows that were dropped for a missing value.
-    dropped: int = 0
     learned: bool = False
     misclassified: Block | None = None
     smoother: Smoother | None = None
@@ -56,17 +57,24 @@ class Rows(ABC):
     #: Turns new rows into a block. None for arrays.
     reader: BlockReader | None = None
     notes: Notes = field(default_factory=Notes)
+    first_phase: FirstPhase | None = None
+    #: The labels' design, with weights 1/π; and the rows in each domain of `by`.
+    designed: Sampling | None = None
+    domain_sizes: tuple[int, ...] = ()
 
     @abstractmethod
-    def grouped(self, groups: object) -> Rows:
-        """These rows, with each one's cluster read from `cov_kwds["groups"]`."""
+    def clustered(self, groups: object, finite: bool) -> Rows:
+        """These rows, with the clusters that `cov_kwds["groups"]` and the target call for."""
 
     @abstractmethod
     def predict(self, use: LearnerUse) -> Predictions: ...
 
-    def sampling(self, predictions: Predictions) -> tuple[int, Sampling]:
-        """N, and how the labels were drawn. Without a design, that is at random."""
-        return predictions.pool.size, plain_sampling(self.labeled, predictions.pool.size)
+    def sampling(self, nobs: int) -> Sampling:
+        phase, correlated = self.first_phase, labeled_clusters(self.first_phase, self.labeled)
+        sampling = label_sampling(self.labeled, nobs, self.designed, self.domain_sizes, correlated)
+        if correlated and self.designed is None and phase is not None and not phase.is_survey:
+            return drawn_by_groups(sampling, min(correlated, key=lambda each: each.count).codes)
+        return sampling
 
 
 @dataclass(frozen=True)
@@ -78,39 +86,52 @@ class ModelData:
     notes: list[str]
     #: How many predictions should be probabilities, and are nowhere near 0 to 1.
     non_probabilities: int
+    #: Warnings that depend on the clusters, and so wait for a fit to declare them.
+    doubts: list[str]
 
 
 def prepare(rows: Rows, use: LearnerUse) -> ModelData:
     if rows.family.is_regression:
         check_label_count(len(rows.labeled), len(rows.parameters.columns))
     predictions = rows.predict(use)
-    nobs, sampling = rows.sampling(predictions)
+    pool, nobs = predictions.pool, predictions.pool.size
+    if Feature.NO_OTHER_ROWS in rows.features and rows.designed is not None:
+        # The weights say what N is, and the labeled rows stand for all.
+        weights = rows.designed.weights
+        nobs = max(round(weights.sum()), nobs)
+        pool = Pool(
+            HeldBlocks([]),
+            len(weights),
+            replace(predictions.proxy, weights=weights / weights.mean()),
+        )
     problem = Problem(
         rows.family,
         rows.labeled,
-        sampling,
+        rows.sampling(nobs),
         nobs,
         rows.parameters.estimated,
         predictions.proxy,
-        predictions.pool,
+        pool,
         predictions.names,
         learned=predictions.learned,
         predicted_exog=Feature.PREDICTED_COVARIATES in rows.features,
         misclassified=predictions.misclassified,
         smoother=predictions.smoother,
+        first_phase=rows.first_phase,
     )
-    non_probabilities = 0
-    if predictions.screening is not None:
-        non_probabilities = predictions.screening.report(predictions.found, problem, rows.notes)
+    doubts, non_probabilities = predictions.screening.report(
+        predictions.found, problem, rows.parameters, rows.notes
+    )
     problem = _conditioned(problem, rows.parameters.columns)
-    return ModelData(problem, rows, list(rows.notes.lines), non_probabilities)
+    return ModelData(problem, rows, list(rows.notes.lines), non_probabilities, doubts)
 
 
 def _conditioned(problem: Problem, columns: list[str]) -> Problem:
     """Refuse collinear columns, and move badly conditioned ones to an orthonormal basis."""
     family = problem.family
     transform = conditioner(problem.labeled.exog, columns) if family.is_regression else None
-    problem = replace(problem, family=family.bind(problem.labeled, problem.nobs))
+    size = problem.first_phase and problem.first_phase.size
+    problem = replace(problem, family=family.bind(problem.labeled, size or problem.nobs))
     if transform is None or not family.rotatable:
         return problem
     rotate = partial(_rotate, transform)
@@ -124,15 +145,3 @@ def _conditioned(problem: Problem, columns: list[str]) -> Problem:
 
 def _rotate(transform: Array, block: Block) -> Block:
     return replace(block, exog=block.exog @ transform)
-
-
-def plain_sampling(labeled: Block, nobs: int) -> Sampling:
-    """The sampling of labels that no design describes."""
-    if labeled.groups is None:
-        return Sampling.simple(len(labeled), nobs)
-    codes = pd.factorize(labeled.groups)[0]
-    if not codes.any():
-        raise PPIError(
-            "cov_type='cluster' needs labels in at least two groups, but all are in one."
-        )
-    return Sampling.clustered(codes)

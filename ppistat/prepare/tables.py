@@ -21,21 +21,26 @@ from ..predictors.binding import (
     train_learner,
 )
 from ..predictors.resolve import Predictors
-from ..sampling.stages import Sampling
+from ..sampling.first_phase import FirstPhase
 from ..tables.columns import Column, codes_of, levels_of, require, unique
 from ..tables.domains import DomainLayout
 from ..tables.estimand import Estimand
 from ..tables.formulas import stateful
 from ..tables.formulas.encoding import FormulaLayout
 from ..tables.formulas.factors import Factor, check_row_by_row
+from ..tables.ids import group_ids
 from ..tables.inputs import InputTables, SplitRows, report_lost, split_rows
 from ..tables.outcome import Outcome
 from ..tables.reader import BlockReader, first_pass
-from .checks import Probes, Profile, Screening
-from .design import Design, design_columns, sampling_of
-from .frame import design_sampling
+from .balance import Profile
+from .checks import Probes, Screening
+from .design import Design, as_names, design_columns
+from .first_phase import PhaseReader, read_first_phase
+from .frame import Frame, cluster_key
+from .groups import group_columns
 from .labels import Parameters, check_label_count, check_range
-from .problem import Predictions, Rows, plain_sampling
+from .problem import Predictions, Rows
+from .second_phase import design_sampling
 
 _FEW_LEVELS = 20
 
@@ -48,14 +53,17 @@ class Specification:
     inputs: InputTables
     predictors: Predictors
     design: Design | None
+    survey: Design | None
     missing: Missing
-    groups: Column = None
+    #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
+    groups: tuple[Column, ...] = ()
+    finite: bool = False
 
     @property
     def used(self) -> list[Column]:
-        """The columns that the model reads, before any predictor or design."""
-        groups = [self.groups] * (self.groups is not None)
-        return unique(*(f.columns for f in self.estimand.all_factors), self.estimand.extras, groups)
+        """The columns that the model reads, before any predictor or labels' design."""
+        factors = (factor.columns for factor in self.estimand.all_factors)
+        return unique(*factors, self.estimand.extras, self.groups, design_columns(self.survey))
 
     @property
     def known(self) -> list[Column]:
@@ -85,18 +93,24 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         }
         layout = FormulaLayout.learn(estimand.terms, factors, frame)
         parameters = Parameters.of_regression(family, outcome, layout.names, layout.terms)
+        parameters = replace(parameters, variables=layout.variables)
+    census = None if spec.design is None else Frame.of(spec.design, tables)
+    designed = None if spec.design is None else design_sampling(spec.design, census, tables, notes)
+    first_phase, phase_reader = _first_phase(spec, census, tables, notes)
     reader = BlockReader(
-        layout, estimand.offset, estimand.exposure, estimand.denominator, spec.groups
+        layout, estimand.offset, estimand.exposure, estimand.denominator, phase_reader
     )
     labeled = reader(frame, outcome.labels(frame))
     check_range(family, labeled, f"The outcome {left.code!r}", frame.index)
-    if estimand.by and (lonely := labeled.exog.sum(axis=0) == 1).any():
-        notes.warn(
-            f"Domain {listing(np.array(parameters.columns)[lonely])} has a single labeled row, so "
-            "its standard error means little. Label more of its rows or merge it."
-        )
+    weighted = (designed and designed.classes is None) or (first_phase and first_phase.size)
+    if family.is_total and tables.source is None and not weighted:
+        raise PPIError("A total needs N: give population=, or a design with weights.")
     _check_learner(spec, labeled)
-    facts = {Feature.DESIGN: spec.design, Feature.NO_OTHER_ROWS: spec.inputs.rest is None}
+    facts = {
+        Feature.DESIGN: spec.design,
+        Feature.SURVEY: spec.survey,
+        Feature.NO_OTHER_ROWS: spec.inputs.rest is None,
+    }
     return TableRows(
         family=family,
         outcome=outcome,
@@ -108,6 +122,10 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         features=spec.predictors.features | Feature.those(facts),
         reader=reader,
         notes=notes,
+        first_phase=first_phase,
+        designed=designed,
+        domain_sizes=getattr(layout, "sizes", ()),
+        phase_columns=[] if phase_reader is None else phase_reader.columns,
         spec=spec,
         tables=tables,
     )
@@ -117,13 +135,57 @@ def _split(spec: Specification, notes: Notes) -> SplitRows:
     estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
     if inputs.rest is not None:
         require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
-    require(design_columns(spec.design), inputs.first.columns, inputs.first.role)
+    elif spec.survey is not None and spec.design is not None:
+        raise PPIError(
+            "survey= with design= needs all rows of the survey. Give data= or population=."
+        )
+    require(
+        design_columns(spec.design) + design_columns(spec.survey),
+        inputs.first.columns,
+        inputs.first.role,
+    )
     columns = None
     if predictors.columns is not None and predictors.learner is None:
         columns = unique(spec.used, predictors.columns, design_columns(spec.design))
     required = unique(*(factor.required for factor in estimand.all_factors), estimand.extras)
     required = [name for name in required if name not in predictors.targets]
-    return split_rows(inputs, predictors.targets, required, columns, spec.missing, notes)
+    return split_rows(
+        inputs,
+        predictors.targets,
+        required,
+        columns,
+        spec.missing,
+        notes,
+        None if spec.design is None else as_names(spec.design.weights),
+        as_names(spec.survey and spec.survey.weights),
+    )
+
+
+def _first_phase(
+    spec: Specification, census: Frame | None, tables: SplitRows, notes: Notes
+) -> tuple[FirstPhase | None, PhaseReader | None]:
+    """The clusters that a design drew are clusters of all rows too."""
+    design = spec.design
+    keys: list[tuple[Column, ...]] = [(name,) for name in spec.groups]
+    complete = set() if census is None else census.complete
+    if design is not None and design.clusters and not spec.finite:
+        if complete >= set(cluster_key(design)):
+            keys = unique(keys, [cluster_key(design)])
+        elif census is not None:
+            lack = f"Not every row has the design's {listing(cluster_key(design))}"
+            if keys or spec.survey is not None:
+                raise PPIError(f"{lack}, which both phases need. Add it, or set target='finite'.")
+            (notes.add if design.fpc else notes.warn)(
+                f"{lack}, so the variance between all clusters was estimated from the labeled ones"
+                + ("." if design.fpc else ", as if each were labeled whole. Add it to all rows.")
+            )
+    if spec.survey is None and not keys:
+        return None, None
+    phase, reader = read_first_phase(spec.survey, keys, spec.finite, tables, notes)
+    if design is not None and design.strata is not None and design.strata in complete:
+        ids = np.unique(group_ids(tables.labeled[design.strata]))
+        reader = replace(reader, strata=(design.strata, ids))
+    return phase, reader
 
 
 def _reduce_covariates(
@@ -153,10 +215,12 @@ def _check_learner(spec: Specification, labeled: Block) -> None:
     estimand, family, learner = spec.estimand, spec.estimand.family, spec.predictors.learner
     is_mean = family.has_residuals and not (family.is_regression or family.is_total)
     one_mean = is_mean and not estimand.extras and labeled.endog.shape[1] == 1
-    if Feature.SINGLE_FIT in spec.predictors.features and (spec.design or not one_mean):
+    if Feature.SINGLE_FIT in spec.predictors.features and (
+        spec.design or spec.survey or not one_mean
+    ):
         raise PPIError(
             "SingleFit corrects the variance of one mean from a simple random sample: ppi_mean "
-            "without by=, design= or classes. For anything else, use CrossFit."
+            "without by=, design=, survey= or classes. For anything else, use CrossFit."
         )
     if learner is not None and hasattr(learner.estimator, "_check_size"):
         learner.estimator._check_size(len(labeled))
@@ -167,13 +231,23 @@ class TableRows(Rows):
     reader: BlockReader
     spec: Specification
     tables: SplitRows
+    #: What the first phase reads of all rows.
+    phase_columns: list[Column]
 
-    def grouped(self, groups: object) -> TableRows:
-        if not isinstance(groups, str | int):
-            raise PPIError(
-                "cov_kwds['groups'] must name a column that labeled and other rows have."
-            )
-        return read_tables(replace(self.spec, groups=groups), self.notes)
+    def clustered(self, groups: object, finite: bool) -> TableRows:
+        spec, inputs = self.spec, self.spec.inputs
+        names: list[Column] = []
+        if groups is not None:
+            if spec.design is not None and inputs.rest is None and not finite:
+                raise PPIError(
+                    "With a design and only its labeled rows, give clusters as "
+                    "Design(clusters=...)."
+                )
+            inputs, names = group_columns(groups, inputs, spec.predictors.targets)
+        elif finite == spec.finite or not (spec.survey or (spec.design and spec.design.clusters)):
+            return self
+        spec = replace(spec, inputs=inputs, groups=tuple(names), finite=finite)
+        return read_tables(spec, Notes(list(self.notes.lines)))
 
     def predict(self, use: LearnerUse) -> Predictions:
         tables, predictors, learned = self.tables, self.spec.predictors, use != LearnerUse.UNUSED
@@ -181,14 +255,18 @@ class TableRows(Rows):
             self._trained[use] if learned else bind_fixed(predictors, self.outcome, tables.labeled)
         )
         make = partial(_proxy_block, self.reader, predictors.substitute, predictor.predict)
-        columns = None if predictor.columns is None else unique(self.spec.known, predictor.columns)
+        columns = (
+            None
+            if predictor.columns is None
+            else unique(self.spec.known, self.phase_columns, predictor.columns)
+        )
         proxy = like_others = make(tables.labeled)
         if predictor.held_out is not None:
             proxy = like_others.with_endog(predictor.held_out)
-        screening = self._screening(proxy, columns) if predictors.fixed else None
-        bulk, found, rows, lost = first_pass(tables, columns, make, screening or _nothing)
+        screening = self._screening(proxy, columns, learned)
+        bulk, found, rows, lost = first_pass(tables, columns, make, screening)
         report_lost(tables, lost, self.notes)
-        if screening is not None:
+        if predictors.fixed:
             check_leakage(predictors, self.labeled.endog, proxy.endog, self.notes)
         pooled = like_others if use == LearnerUse.AVERAGED else proxy
         return Predictions(
@@ -197,44 +275,34 @@ class TableRows(Rows):
             predictors.names,
             screening,
             found,
-            dropped=lost[None],
             learned=learned,
             misclassified=self._misclassified(),
             smoother=predictor.smoother,
         )
-
-    def sampling(self, predictions: Predictions) -> tuple[int, Sampling]:
-        design, size = self.spec.design, predictions.pool.size
-        if design is None:
-            nobs, sampling = super().sampling(predictions)
-        else:
-            nobs, sampling = design_sampling(
-                design, self.tables, size, predictions.dropped, self.notes
-            )
-        if self.family.is_total and self.tables.source is None and sampling.normalized:
-            raise PPIError("A total needs N: give population=, or a design with weights.")
-        return nobs, sampling
 
     @cached_property
     def _trained(self) -> dict[LearnerUse, ChunkPredictor]:
         spec, tables, design = self.spec, self.tables, self.spec.design
         learner = spec.predictors.learner
         assert learner is not None
-        ids = [c for c in design_columns(design) if design and c != design.strata] + [spec.groups]
+        own = [c for c in design_columns(design) if design and c != design.strata]
+        ids = unique(own, spec.groups, design_columns(spec.survey))
         columns = feature_columns(learner, spec.estimand, spec.predictors.variable, tables, ids)
-        sampling = plain_sampling(self.labeled, len(self.labeled))
-        if design is not None:
-            sampling = sampling_of(design, tables.sample, tables.kept)
+        sampling = self.sampling(len(self.labeled))  # for its clusters and strata
         labels, soft = self.labeled.endog, spec.estimand.soft
         return train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)
 
-    def _screening(self, proxy: Block, columns: list[Column] | None) -> Screening:
+    def _screening(self, proxy: Block, columns: list[Column] | None, learned: bool) -> Screening:
         tables, targets = self.tables, self.spec.predictors.targets
         shared = [name for name in columns or self.spec.inputs.shared if name not in targets]
         may_repeat = tables.source is not None and tables.source.role == "unlabeled"
+        if learned:  # its predictions for the labeled rows come from other models than the rest
+            proxy = proxy.with_endog(proxy.endog[:, :0])
         return Screening(
-            Profile.of(proxy, self.family.expects_probabilities),
-            Probes.of(tables.labeled, shared if may_repeat else []),
+            Profile.of(
+                proxy, self.family.expects_probabilities and not learned, self.family.is_regression
+            ),
+            Probes.of(tables.labeled, shared if may_repeat and self.spec.predictors.fixed else []),
             tables.in_memory,
             getattr(tables.source, "frame", None),
         )
@@ -268,7 +336,3 @@ def _proxy_block(
     covariates = substitute(frame)
     endog, features = predict(frame, covariates)
     return replace(reader(covariates, endog), features=features)
-
-
-def _nothing(frame: pd.DataFrame, blocks: list[Block]) -> None:
-    return None

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..covariance import COVARIANCES, Fit
+from ..covariance import Fit, covariance_type
 from ..equation.options import Options
 from ..equation.problem import Problem
 from ..errors import Notes, listing, show
 from ..prepare.problem import ModelData
+from ..sampling.groups import groups_touched
 
 _DOMINANT = 0.8
+_TAIL = 15  # the largest terms, which show how heavy the tail is
 
 
 def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
@@ -23,6 +25,22 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
     labels, n = problem.labeled.endog, len(problem.labeled)
     for message in fit.covariance.cautions:
         notes.warn(message)
+    if fit.covariance.lonely.any():
+        where = (
+            "a single labeled row"
+            if problem.sampling.clusters is None
+            else "labels in a single cluster"
+        )
+        notes.warn(
+            f"Domain {listing(names[fit.covariance.lonely])} has {where}, which shows nothing of "
+            "its variance, so it gets no interval. Label more of it, or merge it."
+        )
+    if (confined := in_one_cluster(prepared)).any():
+        notes.add(
+            f"{listing(np.array(prepared.rows.parameters.columns)[confined])} varies in a single "
+            "cluster. Clusters cannot measure the error of such effects, nor of an intercept "
+            "beside them, so do not use their intervals."
+        )
     if problem.smoother is not None and options.cov_type == "two-sample":
         notes.warn(
             "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
@@ -37,7 +55,7 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
             )
         return
     _check_dominant_row(fit.covariance.shares, labels, prepared.rows.index, problem.names, notes)
-    guarded = COVARIANCES[options.cov_type].correction.allows_for_unseen
+    guarded = covariance_type(options).correction.allows_for_unseen
     params, share = fit.inference.params, problem.estimates_shares
     if share and guarded:
         return
@@ -53,6 +71,14 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
             f"All labels{which} are equal, so the standard error may miss values that no label "
             f"showed. {remedy}"
         )
+
+
+def in_one_cluster(prepared: ModelData) -> Array:
+    """For each column of a regression, whether all labeled rows that have it share a cluster."""
+    clusters, exog = prepared.problem.sampling.clusters, prepared.rows.labeled.exog
+    if clusters is None or not prepared.problem.family.is_regression:
+        return np.zeros(0, bool)
+    return groups_touched(clusters, exog) == 1
 
 
 def _equal_labels(problem: Problem) -> Array:
@@ -79,10 +105,15 @@ def _check_dominant_row(
     others = np.delete(labels[:, 0], row)
     outlying = abs(labels[row, 0] - others.mean()) > 6 * others.std()
     spread = np.count_nonzero(fractions[:, at] > 1e-12) >= 30
+    # A heavy tail, in the outcome or in the weights, has a largest term too. It must not explain
+    # it.
+    largest = np.log(np.sort(fractions[:, at])[-_TAIL - 2 :] + 1e-300)
+    apart = largest[-1] - largest[-2] > 7 * (largest[1:-1] - largest[0]).mean()
     usual = np.median(shares[:, at]) > 1e-3 * np.partition(shares[:, at], -2)[-2]
     if (
         fractions[row, at] > _DOMINANT
         and spread
+        and apart
         and (outlying or (usual and fractions[row, at] > 0.95))
     ):
         notes.warn(

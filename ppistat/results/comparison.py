@@ -21,9 +21,9 @@ def compare(fit: Callable[..., PPIResults], options: Options, alpha: float) -> p
     """Each method takes its own default covariance, unless the rows were said to be clustered."""
     check_fraction("alpha", alpha)
     shared: dict[str, object] = {"pool": options.pool, "target": options.target}
-    if options.cov_type == "cluster":
+    if options.groups is not None:
         keywords = {"groups": options.groups, "use_correction": options.use_correction}
-        shared |= {"cov_type": "cluster", "cov_kwds": keywords}
+        shared |= {"cov_type": options.cov_type, "cov_kwds": keywords}
     tables = []
     for method in METHODS:
         own = {"lam": options.lam, "cov_type": options.cov_type} if method == options.method else {}

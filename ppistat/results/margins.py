@@ -73,9 +73,7 @@ def marginal_effects(
     check_option("at", at, ("overall", "mean", "zero"))
     check_option("method", method, ("dydx", "eyex", "dyex", "eydx"))
     problem, inference = prepared.problem, record.inference
-    if Feature.PREDICTED_COVARIATES in prepared.rows.features or (
-        problem.sampling.designed and problem.predictions[1].size < problem.nobs
-    ):
+    if Feature.PREDICTED_COVARIATES in prepared.rows.features:
         raise PPIError("get_margeff averages over all N rows, so it needs their true covariates.")
     if dummy and method[2] == "e":
         raise PPIError(f"dummy=True does not go with method={method!r}. Use 'dydx' or 'eydx'.")
@@ -102,7 +100,10 @@ def marginal_effects(
         effects = pool.sum(sums) / pool.size
     else:
         exog, offset = pool.sum(
-            lambda b: (b.exog.sum(axis=0), 0.0 if b.offset is None else b.offset.sum())
+            lambda b: (
+                b.weighted(b.exog).sum(axis=0),
+                0.0 if b.offset is None else b.weighted(b.offset[:, None]).sum(),
+            )
         )
         exog[varying] *= at == "mean"
         effects = sums(
@@ -131,12 +132,13 @@ def _effects(family: Family, params: Array, block: Block, method: str, binary: l
         effects = effects / family.fitted(params, block)[:, :, None]
     if method[2] == "e":
         effects = effects * block.exog[:, None, :]
-    effects = effects.sum(axis=0)
+    weights = np.ones(len(block)) if block.weights is None else block.weights
+    effects = np.tensordot(weights, effects, 1)
     for column in binary:
         exog, means = block.exog.copy(), []
         for value in (0.0, 1.0):
             exog[:, column] = value
             mean = family.fitted(params, replace(block, exog=exog))
             means.append(np.log(mean) if method[0] == "e" else mean)
-        effects[:, column] = (means[1] - means[0]).sum(axis=0)
+        effects[:, column] = weights @ (means[1] - means[0])
     return effects

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.inference import spread
-from ..covariance import COVARIANCES, Fit, sandwich
+from ..covariance import Fit, covariance_type, sandwich
 from ..equation.options import Feature, Options
 from ..equation.problem import Problem
 from ..errors import Notes, listing
 from ..methods import METHODS
 from ..prepare.problem import ModelData
-from .cautions import caution
+from .cautions import caution, in_one_cluster
 from .record import Record
 
 
@@ -24,6 +24,8 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
     estimated = set(problem.names)
     present = np.array([name in estimated for name in names])
     notes = Notes(list(prepared.notes))
+    for doubt in prepared.doubts:
+        notes.warn(doubt)
     if fit.estimate.remark:
         notes.add(fit.estimate.remark)
     caution(prepared, options, fit, notes)
@@ -33,15 +35,20 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
     by_predictor = len(lam) == len(problem.predictors) and not problem.family.q
     return Record(
         names=list(names),
-        inference=fit.inference.spread(present),
-        baseline=None if baseline is None else baseline.inference.spread(present),
+        inference=fit.inference.without(covariance.lonely).spread(present),
+        baseline=None
+        if baseline is None
+        else baseline.inference.without(covariance.lonely).spread(present),
         V1=spread(covariance.V1, present),
         V2=spread(covariance.V2, present),
         lam=lam,
         lam_names=[name.strip("'") for name in problem.predictors]
         if by_predictor
         else problem.names,
-        effective_n=spread(_effective_n(prepared, options, fit, baseline), present),
+        effective_n=spread(
+            np.where(covariance.lonely, np.nan, _effective_n(prepared, options, fit, baseline)),
+            present,
+        ),
         design_effect=None if effect is None else spread(effect, present),
         nobs=problem.nobs,
         n_labeled=len(problem.labeled),
@@ -59,9 +66,9 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
 
 def _effective_n(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Array:
     """The m at which the labels-only variance, proportional to 1/m or to 1/m - 1/N, is ours."""
-    n = len(prepared.problem.labeled)
+    n, rows = prepared.problem.sizes
     finite = options.target == "finite" and prepared.problem.sampling.without_replacement
-    census = 1 / prepared.problem.nobs if finite else 0.0
+    census = 1 / rows if finite else 0.0
     ours = fit.covariance.cov.diagonal()
     theirs = fit.covariance.V1.diagonal() * (1 / n - census)
     if baseline is not None:
@@ -90,7 +97,8 @@ def _advise(
         notes.add("The labels alone give no estimate, so the effective n is approximate.")
     else:
         ours, theirs = (np.diff(f.inference.interval(0.05))[:, 0] for f in (fit, baseline))
-        ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
+        judged = (theirs > 0) & ~fit.covariance.lonely & ~in_one_cluster(prepared).any()
+        ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=judged)
         if (wider := ratios > 1.005).any():
             which = f" for {listing(np.array(problem.names)[wider])}" * (len(ratios) > 1)
             notes.add(
@@ -100,7 +108,12 @@ def _advise(
             )
     if options.cov_type == "plugin" and not problem.family.q:
         centered = sandwich(fit.estimate, replace(options, cov_type="centered")).cov.diagonal()
-        ratio = np.divide(fit.variances, centered, out=np.ones(len(centered)), where=centered > 0)
+        ratio = np.divide(
+            fit.variances,
+            centered,
+            out=np.ones(len(centered)),
+            where=(centered > 0) & ~fit.covariance.lonely,
+        )
         if ratio.max() > 1.1**2:
             notes.add(
                 "The predictor is biased. The estimate corrects for that, but the paper's "
@@ -108,7 +121,7 @@ def _advise(
                 f"{ratio.max() ** 0.5:.2f} times as wide as needed. "
                 "method='auto' or cov_type='centered' avoids that."
             )
-    guarded = COVARIANCES[options.cov_type].correction.allows_for_unseen
+    guarded = covariance_type(options).correction.allows_for_unseen
     agree = np.array_equal(problem.labeled.endog, problem.predictions[0].endog)
     if agree and not (guarded or Feature.PREDICTED_COVARIATES in prepared.rows.features):
         notes.add(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.blocks import Array
+from ..core.blocks import Array, Matrix
 
 
 def one_hot(codes: Array, size: int) -> sparse.csr_array:
@@ -21,6 +21,36 @@ def group_sums(values: Array, codes: Array, size: int) -> Array:
     return values.sum(axis=0, keepdims=True) if size == 1 else one_hot(codes, size).T @ values
 
 
+def group_means(values: Array, codes: Array) -> Array:
+    counts = np.bincount(codes)
+    return group_sums(values, codes, len(counts)) / np.maximum(counts, 1)[:, None]
+
+
+def recoded(ids: Array) -> Array:
+    """Codes from 0, in order of first appearance."""
+    _, first, codes = np.unique(ids, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]
+
+
+def first_rows(codes: Array) -> Array:
+    return np.unique(codes, return_index=True)[1]
+
+
+def groups_touched(codes: Array, members: Matrix) -> Array:
+    """For each column of `members`, in how many groups it is not zero."""
+    touched = one_hot(codes, int(codes.max()) + 1).T @ abs(members)
+    return np.asarray((touched > 0).sum(axis=0))
+
+
+def _unique(ids: Array) -> tuple[Array, Array]:
+    """`np.unique` with the inverse. Ids that lie close together, as most do, need no sorting."""
+    low = int(ids.min())
+    if int(ids.max()) - low > 8 * len(ids):
+        return np.unique(ids, return_inverse=True)
+    present = np.bincount(ids - low) > 0
+    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[ids - low]
+
+
 @dataclass(frozen=True)
 class GroupSums:
     """Sums by group id. Adding only stacks them, and merges once the stack has doubled."""
@@ -29,12 +59,16 @@ class GroupSums:
 
     @classmethod
     def of(cls, ids: Array, values: Array) -> GroupSums:
-        unique, codes = np.unique(ids, return_inverse=True)
+        unique, codes = _unique(ids)
         return cls([(unique, group_sums(values, codes, len(unique)))])
 
     def merged(self) -> GroupSums:
         ids, sums = zip(*self.parts, strict=True)
         return GroupSums.of(np.concatenate(ids), np.vstack(sums))
+
+    def totals(self) -> tuple[Array, Array]:
+        """The ids in order, and their sums."""
+        return self.merged().parts[0]
 
     def __add__(self, other: GroupSums) -> GroupSums:
         both = GroupSums(self.parts + other.parts)

@@ -1,85 +1,130 @@
-"""Weights and the variance of a weighted sum over the labeled rows, on arrays."""
+"""The second phase: the labels' weights, and the variance of a weighted sum over them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..core.blocks import Array
-from .groups import group_sums
+from ..core.blocks import Array, Matrix
+from ..core.linalg import gram
+from .groups import group_means, group_sums, groups_touched
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One stage of sampling. It adds Σ_h scale_h Σ_u (t_u - t̄_h)(t_u - t̄_h)' to a variance.
+    """One stage of sampling. It adds Σ_u scale_u (t_u - t̄_h)(t_u - t̄_h)' to a variance.
 
-    t_u is the total of unit u. Units whose rows were all dropped stay, with a total of zero.
+    t_u is the total of unit u, and t̄_h the mean in its stratum. Units whose rows were all dropped
+    stay, with a total of zero.
     """
 
     unit: Array | None  # for each row; None where every row is its own unit
-    stratum: Array  # for each unit
-    scale: Array  # for each stratum
+    stratum: Array  # this and the next two are for each unit
+    scale: Array
+    chance: Array  # of being drawn; 0 where units count as drawn with replacement
+    #: The number of units was fixed. Under coin flips it is not, and t̄ is left out.
+    fixed_size: bool = True
 
     def totals(self, values: Array) -> Array:
         return values if self.unit is None else group_sums(values, self.unit, len(self.stratum))
 
+    def of_rows(self, values: Array) -> Array:
+        return values if self.unit is None else values[self.unit]
+
     def deviations(self, values: Array) -> Array:
         totals = self.totals(values)
-        counts = np.bincount(self.stratum)
-        means = group_sums(totals, self.stratum, len(counts)) / counts[:, None]
-        means[counts == 1] = 0.0  # a lonely unit has no stratum mean to deviate from
-        return (totals - means[self.stratum]) * np.sqrt(self.scale)[self.stratum, None]
+        if self.fixed_size:
+            means = group_means(totals, self.stratum)
+            means[np.bincount(self.stratum) == 1] = 0.0  # a lonely unit has no mean to deviate from
+            totals = totals - means[self.stratum]
+        return totals * np.sqrt(self.scale)[:, None]
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """For each labeled row, its cluster and its stratum. Each stratum costs a degree of freedom."""
+
+    codes: Array
+    strata: Array
+
+    @cached_property
+    def count(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.codes)))
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """w_j = 1/(N π_j), and the stages that give the variance of Σ w_j v_j."""
+    """w_j = d_j/(N π_j), and the stages that give the variance of Σ w_j v_j."""
 
     weights: Array
     stages: tuple[Stage, ...]
-    df: int
-    #: The user described a design. Otherwise the labels are a simple random sample.
+    #: Classes in which 1/π was made to sum to the count of rows, so that its sum adds no variance.
+    classes: Array | None
+    #: The classes are the domains of `by`.
+    by_domain: bool = False
+    #: The user described a design. Otherwise the labels are a simple random sample of each class.
     designed: bool = False
-    #: The weights sum to one by construction, so their sum adds no variance.
-    normalized: bool = True
     #: The variance vanishes as n reaches N. Without an fpc, it does not.
     without_replacement: bool = True
+    #: The clusters of the first phase. Labels in one are not independent either.
+    correlated: tuple[Clusters, ...] = ()
+    #: The stages under each `pps` that the user might have meant instead.
+    alternatives: dict[str, tuple[Stage, ...]] = field(default_factory=dict)
 
     @classmethod
-    def simple(cls, n: int, nobs: float) -> Sampling:
-        """Simple random sampling without replacement."""
-        scale = np.array([(1 - n / nobs) * n / (n - 1)])
-        return cls(np.full(n, 1 / n), (Stage(None, np.zeros(n, int), scale),), n - 1)
+    def by_quota(cls, classes: Array, sizes: Array, nobs: int) -> Sampling:
+        """A simple random sample without replacement of each class, whose rows number `sizes`."""
+        drawn = np.bincount(classes)
+        chance = drawn / sizes
+        scale = (1 - chance) * drawn / np.maximum(drawn - 1, 1)
+        stage = Stage(None, classes, scale[classes], chance[classes])
+        return cls((sizes / nobs / drawn)[classes], (stage,), classes)
 
-    @classmethod
-    def clustered(cls, codes: Array) -> Sampling:
-        """Equal weights on rows that are correlated within groups."""
-        groups = int(codes.max()) + 1
-        stage = Stage(codes, np.zeros(groups, int), np.array([groups / (groups - 1)]))
-        return cls(np.full(len(codes), 1 / len(codes)), (stage,), groups - 1)
+    @cached_property
+    def units(self) -> list[Clusters]:
+        """The first stage's units, then each way in which the rows are clustered."""
+        first = self.stages[0]
+        own = Clusters(first.of_rows(np.arange(len(first.stratum))), first.of_rows(first.stratum))
+        return [own, *self.correlated]
+
+    @cached_property
+    def clusters(self) -> Array | None:
+        """Each row's cluster, in the coarsest way. None if no two rows share one."""
+        coarsest = min(self.units, key=lambda each: each.count)
+        return None if coarsest.count == len(self.weights) else coarsest.codes
 
     @property
-    def clusters(self) -> Array | None:
-        """Each row's first-stage unit, or None if no two rows share one."""
-        unit = self.stages[0].unit
-        return None if unit is None or np.bincount(unit).max() == 1 else unit
+    def draws_clusters(self) -> bool:
+        return self.units[0].count < len(self.weights)
 
     @property
     def strata(self) -> Array | None:
-        """Each row's stratum, or None if there is but one."""
-        first = self.stages[0]
-        if len(first.scale) == 1:
-            return None
-        return first.stratum if first.unit is None else first.stratum[first.unit]
+        """Each row's stratum in a design, or None if there is but one."""
+        return self.units[0].strata if self.designed and self.stages[0].stratum.any() else None
+
+    @cached_property
+    def df(self) -> int:
+        """Clusters less strata."""
+        return min(u.count - int(np.count_nonzero(np.bincount(u.strata))) for u in self.units)
+
+    def in_domains(self, members: Matrix) -> tuple[Array, Array]:
+        """For each column of `members`: its clusters, and its clusters less its strata."""
+        counts = np.array([groups_touched(each.codes, members) for each in self.units])
+        strata = np.array([groups_touched(each.strata, members) for each in self.units])
+        return counts.min(axis=0), (counts - strata).min(axis=0)
+
+    def centered(self, terms: Array) -> Array:
+        """The terms w_j v_j, less their class's mean."""
+        if self.classes is None:
+            return terms
+        return terms - group_means(terms, self.classes)[self.classes]
 
     def deviations(self, values: Array) -> list[Array]:
         """For each stage D, such that the variance of Σ w_j v_j is the sum of the D'D."""
-        if self.normalized:
-            values = values - self.weights @ values / self.weights.sum()
-        weighted = values * self.weights[:, None]
-        return [stage.deviations(weighted) for stage in self.stages]
+        terms = self.centered(values * self.weights[:, None])
+        return [stage.deviations(terms) for stage in self.stages]
 
     def variance(self, values: Array) -> Array:
-        stacked = np.vstack(self.deviations(values))
-        return stacked.T @ stacked
+        return gram(np.vstack(self.deviations(values)))

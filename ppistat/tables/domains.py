@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,13 +28,15 @@ def level_name(variable: Column, level: Level) -> str:
     return f"{variable}[{level}]"
 
 
-def distinct_rows(columns: Sequence[Column], frame: pd.DataFrame) -> set[tuple]:
-    """The combinations of `columns` that occur, refusing too many."""
+def count_rows(columns: Sequence[Column], frame: pd.DataFrame) -> Counter[tuple]:
+    """The rows in each combination of `columns`, refusing too many."""
     for name in columns:
         plain(frame[name].iloc[:1])  # refuses a column of lists by name
-    rows = frame[list(columns)].drop_duplicates()
-    _check_count(len(rows), columns)
-    return set(zip(*(plain(rows[name]).tolist() for name in columns), strict=True))
+    counts = frame.groupby(list(columns), observed=True, sort=False).size()
+    _check_count(len(counts), columns)
+    rows = counts.index.to_frame(index=False)
+    keys = zip(*(plain(rows[name]).tolist() for name in columns), strict=True)
+    return Counter(dict(zip(keys, counts.tolist(), strict=True)))
 
 
 def _check_count(count: int, columns: Sequence[Column]) -> None:
@@ -53,13 +56,16 @@ class DomainLayout:
     #: All domains, and which of them have a label.
     names: tuple[str, ...] = ("",)
     has_label: tuple[bool, ...] = (True,)
+    #: The rows in each domain that has a label.
+    sizes: tuple[int, ...] = ()
 
     @classmethod
     def learn(cls, by: tuple[Column, ...], tables: SplitRows, notes: Notes) -> DomainLayout:
         if not by:
             return cls()
-        labeled = distinct_rows(by, tables.labeled)
-        found = tables.reduce(partial(distinct_rows, by), by) or set()
+        labels = count_rows(by, tables.labeled)
+        sizes = tables.reduce(partial(count_rows, by), by) or Counter()
+        labeled, found = set(labels), set(sizes)
         _check_count(len(found), by)
         ranks = []
         for at, name in enumerate(by):
@@ -69,10 +75,10 @@ class DomainLayout:
             ranks.append({level: rank for rank, level in enumerate(levels)})
         keys = sorted(found | labeled, key=lambda k: [r[v] for r, v in zip(ranks, k, strict=True)])
         names = {key: ":".join(map(level_name, by, key)) for key in keys}
-        if labeled - found:
+        if short := [names[key] for key in keys if labels[key] > sizes[key]]:
             raise PPIError(
-                f"Domain {listing(names[key] for key in keys if key not in found)} has labeled "
-                "rows but no row in `population`, which must include them. Check its spelling."
+                f"Domain {listing(short)} has more labeled rows than rows in `population`, which "
+                "must include them. Check its spelling."
             )
         if found - labeled:
             notes.warn(
@@ -80,7 +86,8 @@ class DomainLayout:
                 "labeled row, so it is not estimated (NaN). Label some of its rows or merge it."
             )
         has_label = tuple(key in labeled for key in keys)
-        return cls(by, tuple(k for k in keys if k in labeled), tuple(names.values()), has_label)
+        kept = tuple(key for key in keys if key in labeled)
+        return cls(by, kept, tuple(names.values()), has_label, tuple(sizes[key] for key in kept))
 
     def matrix(self, frame: pd.DataFrame) -> Matrix:
         if not self.by:

@@ -99,6 +99,10 @@ def any_missing(frame: pd.DataFrame, columns: Sequence[Column]) -> Array:
     return missing
 
 
+def is_zero(column: pd.Series) -> Array:
+    return (column == 0).to_numpy(bool, na_value=False)
+
+
 @dataclass(frozen=True)
 class RowFilter:
     """Keeps the complete rows of a chunk, and of `data=` only the unlabeled ones."""
@@ -107,10 +111,15 @@ class RowFilter:
     refuse: bool
     role: str
     unlabeled_where: tuple[Column, ...] = ()
+    #: A survey's weights. Rows with a weight of zero stand for nobody.
+    weights: tuple[Column, ...] = ()
 
     def complete(self, frame: pd.DataFrame, among: Array | None = None) -> tuple[Array, Counter]:
         """Which rows to keep, and how many were lost: in all (key None) and to each column."""
         keep = np.ones(len(frame), bool) if among is None else among.copy()
+        for name in self.weights:
+            among = keep & ~is_zero(frame[name])
+            keep = among.copy()
         before, lost = int(keep.sum()), Counter[Column]()
         for name in self.required:
             missing = is_missing(frame[name])
@@ -141,6 +150,8 @@ class SplitRows:
     #: Every row that was drawn for labeling, and which of them are used. A design needs both.
     sample: pd.DataFrame
     kept: Array
+    #: Which of the sample got their label.
+    responded: Array
     labeled: pd.DataFrame
     lost: Counter
     source: Source | None
@@ -162,7 +173,9 @@ class SplitRows:
         if self.source is not None:
             needed = None
             if columns is not None:
-                needed = unique(columns, self.keep.required, self.keep.unlabeled_where)
+                needed = unique(
+                    columns, self.keep.required, self.keep.unlabeled_where, self.keep.weights
+                )
                 require(needed, self.source.columns, self.source.role)
             step = partial(_filtered, self.keep, function, needed)
             result = add(result, self.source.reduce(step, needed))
@@ -175,12 +188,26 @@ class SplitRows:
         result = self.scan(function, columns)[0]
         return result if self.includes_labeled else add(result, function(self.labeled))
 
+    def reduce_unfiltered(self, function: Reducer[T], columns: Sequence[Column]) -> T | None:
+        """Reduce every row that was handed in. Dropped ones are still part of a design."""
+        result = None
+        if self.source is not None:
+            require(columns, self.source.columns, self.source.role)
+            result = self.source.reduce(partial(_unless_empty, function), columns)
+        if self.source is None or self.source.role == "unlabeled":
+            result = add(result, function(self.sample))
+        return result
+
+
+def _unless_empty(function: Reducer[T], frame: pd.DataFrame) -> T | None:
+    return function(frame) if len(frame) else None
+
 
 def _filtered(
     keep: RowFilter, function: Reducer[T], columns: Columns, frame: pd.DataFrame
 ) -> tuple[T | None, int, Counter]:
     frame, lost = keep(frame, columns)
-    return function(frame) if len(frame) else None, len(frame), lost
+    return _unless_empty(function, frame), len(frame), lost
 
 
 def _labeled_rows(
@@ -196,11 +223,16 @@ def split_rows(
     columns: Columns,
     missing: str,
     notes: Notes,
+    design_weights: Sequence[Column] | None = None,
+    survey_weights: Sequence[Column] = (),
 ) -> SplitRows:
-    """Find the labeled rows: those in which all of `targets` are known."""
+    """Find the labeled rows: those in which all of `targets` are known.
+
+    `design_weights` is None without a design. A label with a weight of zero is not used.
+    """
     first, rest = inputs.first, inputs.rest
     require(unique(targets, required, columns or ()), first.columns, first.role)
-    keep = RowFilter(tuple(required), missing == "raise", first.role)
+    keep = RowFilter(tuple(required), missing == "raise", first.role, weights=tuple(survey_weights))
     if inputs.labeled is None:
         sample = stack(first.reduce(partial(_labeled_rows, targets, columns), columns))
     else:
@@ -208,7 +240,6 @@ def split_rows(
     kept, lost = keep.complete(sample)
     unknown = any_missing(sample, targets)
 
-    spare = None
     if unknown.any():
         names = listing(name for name in targets if is_missing(sample[name]).any())
         if missing == "raise":
@@ -216,17 +247,27 @@ def split_rows(
                 f"{names} is missing in {where(sample.index, unknown)} of `labeled`. Label those "
                 "rows, or use missing='drop' to count them as unlabeled."
             )
+        effect = "which is valid only if they are missing at random"
+        if design_weights is not None:
+            effect = (
+                "and pass their weight to the other sampled rows of their stratum. That is valid "
+                "only if they are missing at random within it"
+            )
         notes.warn(
             f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of `labeled`. "
-            "They count as unlabeled, which is valid only if they are missing at random."
+            f"They count as unlabeled, {effect}."
         )
-        if (kept & unknown).any() and (rest is None or rest.role != "population"):
-            spare = sample[kept & unknown]
-        kept &= ~unknown
+    unused = np.any([unknown, *(is_zero(sample[name]) for name in design_weights or ())], axis=0)
+    spare = None
+    if (kept & unused).any() and (rest is None or rest.role != "population"):
+        spare = sample[kept & unused]
+    kept &= ~unused
     if rest is not None:
         where_unlabeled = tuple(targets) if inputs.labeled is None else ()
         keep = replace(keep, role=rest.role, unlabeled_where=where_unlabeled)
-    return SplitRows(sample, kept, sample if kept.all() else sample[kept], lost, rest, keep, spare)
+    return SplitRows(
+        sample, kept, ~unknown, sample if kept.all() else sample[kept], lost, rest, keep, spare
+    )
 
 
 def report_lost(tables: SplitRows, lost: Counter, notes: Notes) -> None:

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Real
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 
 from ..core.blocks import Array, Block, Blocks, HeldBlocks, Matrix, Sum, total
 from ..errors import PPIError, show
-from .columns import Column, is_missing, numbers, plain, where
+from .columns import Column, numbers, where
 from .inputs import SplitRows
 from .sources.base import Columns
 
@@ -46,10 +45,11 @@ class BlockReader:
     offset: Column = None
     exposure: Column = None
     denominator: Column = None
-    groups: Column = None
+    #: Adds what the first phase needs: weights, and the ids of clusters and strata.
+    phase: Callable[[pd.DataFrame, Block], Block] | None = None
 
     def __call__(self, frame: pd.DataFrame, endog: Array) -> Block:
-        offset = denominator = groups = None
+        offset = denominator = None
         if self.offset is not None:
             offset = numbers(frame[self.offset], f"The offset {show(self.offset)}", frame.index)
         if self.exposure is not None:
@@ -58,35 +58,8 @@ class BlockReader:
         if self.denominator is not None:
             what = f"The denominator {show(self.denominator)}"
             denominator = numbers(frame[self.denominator], what, frame.index)
-        if self.groups is not None:
-            groups = group_ids(frame[self.groups])
-        return Block(self.layout.matrix(frame), endog, offset, denominator, groups)
-
-
-def group_ids(column: pd.Series) -> Array:
-    """An integer for each value, the same in every chunk and whatever type holds it."""
-    if (missing := is_missing(column)).any():
-        raise PPIError(
-            f"The groups {show(column.name)} are missing in {where(column.index, missing)}. Every "
-            "row needs its group."
-        )
-    codes, distinct = pd.factorize(plain(column))
-    values = np.asarray(distinct)
-    if values.dtype.kind in "biuf":
-        return _number_ids(values)[codes]
-    values = np.fromiter(distinct, object)
-    ids = pd.util.hash_array(np.fromiter(map(str, values), object)).view(np.int64)
-    numeric = np.array([isinstance(value, Real) for value in values], bool)
-    ids[numeric] = _number_ids(values[numeric].astype(float))
-    return ids[codes]
-
-
-def _number_ids(values: Array) -> Array:
-    if values.dtype.kind != "f":
-        return values.astype(np.int64)
-    values = values.astype(float)
-    whole = (values == np.floor(values)) & (np.abs(values) < 2.0**63)
-    return np.where(whole, np.where(whole, values, 0).astype(np.int64), values.view(np.int64))
+        block = Block(self.layout.matrix(frame), endog, offset, denominator)
+        return block if self.phase is None else self.phase(frame, block)
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ def test_bad_arrays_are_named():
 
 def test_labels_that_are_no_random_sample_get_a_warning(rows):
     with pytest.warns(PPIWarning, match="not look like a random sample"):
-        ppi_mean("y", *split(rows.sort_values("x")), "y_hat")
+        ppi_mean("y", *split(rows.sort_values("x")), "y_hat").fit()
 
 
 def test_unlabeled_rows_that_contain_the_labeled_get_a_warning(rows):

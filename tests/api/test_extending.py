@@ -9,7 +9,6 @@ from scipy import optimize
 
 from ppistat import Design, PPIError, ppi_glm, ppi_mean, ppi_quantile
 from ppistat.covariance import COVARIANCES, CovarianceType, first_phase, second_phase
-from ppistat.equation.options import Feature
 from ppistat.equation.rectified import rectified
 from ppistat.families.base import Family
 from ppistat.families.resolve import FAMILIES
@@ -36,8 +35,6 @@ class Robust(Family):
 
 
 class Half(Method):
-    refuses = {**Method.refuses, Feature.SEVERAL_PREDICTORS: "it halves one predictor."}
-
     def estimate(self, problem, options):
         return rectified(problem, 0.5)
 

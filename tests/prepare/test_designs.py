@@ -135,7 +135,6 @@ def test_too_many_domains_are_refused():
 @pytest.mark.parametrize(
     ("column", "value", "design", "message"),
     [
-        ("w", 0, Design(weights="w"), "weight 'w' is 0 in row"),
         ("w", -2, Design(weights="w"), "weight 'w' is -2 in row"),
         ("w", np.nan, Design(weights="w"), "weight 'w' is missing in row"),
         ("z", 1.5, Design(probs="z"), "probability 'z' is 1.5 in row"),

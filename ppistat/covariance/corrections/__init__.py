@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.blocks import Array
 from ...core.inference import Inference
-from ...equation.problem import Estimate, Problem
-from ..influence import Influence, Variance
+from ...equation.problem import Estimate
+from ..influence import Influence, Total, Variance
 
 
 class Correction:
@@ -20,13 +22,11 @@ class Correction:
         """Change the labeled rows' terms, before either phase sees them."""
         return influence
 
-    def floor(self, influence: Influence, second: Variance) -> Variance:
-        return second
+    def floor(self, influence: Influence, second: Variance) -> Array | float:
+        """What to add to the second phase's variance."""
+        return 0.0
 
-    def factor(self, influence: Influence) -> float:
-        return 1.0
-
-    def df(self, influence: Influence, second: Variance, cov: Array) -> Array | float:
+    def df(self, influence: Influence, total: Total) -> Array | float:
         return np.inf
 
     def bound(self, inference: Inference, estimate: Estimate) -> Inference:
@@ -37,22 +37,24 @@ class Correction:
 class DesignDf(Correction):
     """t with clusters less strata, and for a regression less its slopes, as in `svyglm`."""
 
-    def df(self, influence: Influence, second: Variance, cov: Array) -> Array | float:
-        return float(max(influence.sampling.df - _slopes(influence.problem), 1))
+    def adjust(self, influence: Influence) -> Influence:
+        return replace(influence, cluster_factor=lambda count: count / max(count - 1, 1))
+
+    def df(self, influence: Influence, total: Total) -> Array | float:
+        problem = influence.problem
+        slopes = problem.labeled.exog.shape[1] - 1 if problem.family.is_regression else 0
+        return np.maximum(influence.clusters_and_df[1] - slopes, 1.0)
 
 
 class ClusterFactor(Correction):
     """statsmodels' G/(G - 1) (n - 1)/(n - p), and t with G - 1 df, for G labeled groups."""
 
-    def factor(self, influence: Influence) -> float:
+    def adjust(self, influence: Influence) -> Influence:
         if not influence.options.use_correction:
-            return 1.0
-        n, df = influence.n, influence.sampling.df
-        return (df + 1) / df * (n - 1) / (n - influence.problem.labeled.exog.shape[1])
+            return influence
+        n = influence.n
+        factor = (n - 1) / max(n - influence.problem.labeled.exog.shape[1], 1)
+        return replace(influence, cluster_factor=lambda count: factor * count / max(count - 1, 1))
 
-    def df(self, influence: Influence, second: Variance, cov: Array) -> Array | float:
-        return float(influence.sampling.df)
-
-
-def _slopes(problem: Problem) -> int:
-    return problem.labeled.exog.shape[1] - 1 if problem.family.is_regression else 0
+    def df(self, influence: Influence, total: Total) -> Array | float:
+        return np.maximum(influence.clusters_and_df[1], 1.0)

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...core.blocks import Array
 from ...core.linalg import gram, whitener
-
-_FULL_LEVERAGE = 1 - 1e-8
+from ..leverage import FULL_LEVERAGE
 
 
 class Deletion:
@@ -24,7 +23,7 @@ class Deletion:
 
     def __call__(self, residuals: Array) -> Array:
         # A row that the fit passes through tells nothing of its error. It gets a typical one.
-        fitted = self._leverage > _FULL_LEVERAGE
+        fitted = self._leverage > FULL_LEVERAGE
         deleted = residuals / np.where(fitted, 1.0, 1 - self._leverage)[:, None]
         for rows in self._clusters:
             if len(rows) > 1:
@@ -37,6 +36,6 @@ class Deletion:
         """(I - H)⁻¹ e on the cluster's block of the hat matrix, through its singular vectors."""
         root = np.sqrt(self._weights[rows])[:, None]
         vectors, values, _ = np.linalg.svd(self._basis[rows] * root, full_matrices=False)
-        leverage = np.where(values**2 > _FULL_LEVERAGE, 0.0, values**2)
+        leverage = np.where(values**2 > FULL_LEVERAGE, 0.0, values**2)
         extra = (vectors * (leverage / (1 - leverage))) @ (vectors.T @ (residuals * root))
         return residuals + extra / root

@@ -10,17 +10,17 @@ from ...core.blocks import Array
 from ...core.inference import Inference, critical_value
 from ...core.linalg import dense, row_kron
 from ...equation.problem import Estimate
-from ..influence import Influence, Variance
-from . import DesignDf
+from ..influence import Influence, Total, Variance
+from . import Correction
 from .deletion import Deletion
 from .unseen import UNSEEN_ERRORS, unseen_errors
 
 
-class SmallSample(DesignDf):
+class SmallSample(Correction):
     allows_for_unseen = True
 
     def adjust(self, influence: Influence) -> Influence:
-        """Divide each residual by one less its leverage. Under a design, delete whole clusters."""
+        """Divide each residual by one less its leverage. Clusters are deleted whole."""
         estimate, problem, sampling = influence.estimate, influence.problem, influence.sampling
         exog, weights = dense(problem.labeled.exog), influence.weights
         working = weights * problem.family.working_weights(estimate.params, problem.labeled)
@@ -28,27 +28,29 @@ class SmallSample(DesignDf):
         if estimate.regressors is not None:
             delete = Deletion(np.hstack([exog, estimate.regressors]), weights, sampling.clusters)
         rectifier = row_kron(delete(estimate.residuals), estimate.loadings) @ influence.bread.T
+        center: Array | float = 0.0
         if not sampling.designed:
-            center = np.mean(influence.rectifier - influence.pooling, axis=0)
-            rectifier = rectifier - delete(np.ones((influence.n, 1))) * center
-        return replace(influence, score=own(influence.score), rectifier=rectifier)
+            terms = (influence.rectifier - influence.pooling) * weights[:, None]
+            center = (terms - sampling.centered(terms)) / weights[:, None]
+            rectifier = rectifier - (delete(np.ones((influence.n, 1))) - 1) * center
+        score = own(influence.score)
+        return replace(influence, score=score, rectifier=rectifier, center=center, deletes=True)
 
-    def floor(self, influence: Influence, second: Variance) -> Variance:
-        matrix = second.matrix + unseen_errors(influence, second.matrix.diagonal())
-        return replace(second, matrix=matrix, per_label=influence.per_label(matrix))
+    def floor(self, influence: Influence, second: Variance) -> Array:
+        return unseen_errors(influence, second.matrix.diagonal())
 
-    def df(self, influence: Influence, second: Variance, cov: Array) -> Array:
+    def df(self, influence: Influence, total: Total) -> Array:
         """2 v² / Var(v̂) for each variance v, so that they fall as the kurtosis rises."""
-        regressors, weights = influence.estimate.regressors, influence.weights
-        scores = np.square(influence.score) * (weights / weights.sum())[:, None]
-        terms = np.square(second.deviations)
-        terms += influence.population_share * influence.sampling.stages[0].totals(scores)
-        terms /= np.where(cov.diagonal() > 0, cov.diagonal(), 1.0)
-        noise = np.square(terms - terms.mean(axis=0)).sum(axis=0)
-        width = influence.problem.labeled.exog.shape[1]
+        variances = np.where(total.matrix.diagonal() > 0, total.matrix.diagonal(), 1.0)
+        noise = sum(
+            len(terms) * (terms / variances).var(axis=0) for terms in total.terms if len(terms)
+        )
+        regressors, width = influence.estimate.regressors, influence.problem.labeled.exog.shape[1]
         width += 0 if regressors is None else regressors.shape[1]
-        most = np.minimum(super().df(influence, second, cov), max(influence.n - width, 1.0))
-        return 2 / np.maximum(noise, 2 / most)
+        most = np.minimum(
+            influence.clusters_and_df[0] - 1, min(influence.sampling.df, influence.n - width)
+        )
+        return 2 / np.maximum(noise, 2 / np.maximum(most, 1.0))
 
     def bound(self, inference: Inference, estimate: Estimate) -> Inference:
         """Wilson intervals, on as many trials as would give each share its variance."""

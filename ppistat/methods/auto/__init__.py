@@ -13,7 +13,7 @@ from ...covariance import Fit, infer
 from ...equation.options import Feature, Options
 from ...equation.problem import Estimate, Problem
 from ...errors import NoRoot
-from ..base import TUNING_REFUSES, Method, labels_only
+from ..base import SETS_LAM, TUNING_REFUSES, Method, labels_only
 from ..calibration.ranks import calibrate_ranks
 from ..calibration.regressors import combine
 from ..calibration.scores import calibrate_scores
@@ -22,8 +22,8 @@ from .regressors import calibrate_flexibly
 
 
 class Auto(Method):
-    tuned = True
-    refuses = {**Method.refuses, **TUNING_REFUSES, Feature.UNPOOLED: "it calibrates to all rows."}
+    tuned = few_labels = True
+    refuses = {**SETS_LAM, **TUNING_REFUSES, Feature.UNPOOLED: "it calibrates to all rows."}
 
     def default_cov_type(self, features: Feature) -> str:
         return "HC3"
@@ -58,9 +58,10 @@ def _saying(fit: Fit, choice: str) -> Fit:
 
 def _is_better(fit: Fit, baseline: Fit) -> bool:
     """Narrower in geometric mean; or so far off that the labels must have missed something."""
-    narrower = (_log_widths(fit) - _log_widths(baseline)).sum() <= 0
+    judged = ~fit.covariance.lonely
+    narrower = (_log_widths(fit) - _log_widths(baseline))[judged].sum() <= 0
     gaps = np.abs(fit.inference.params - baseline.inference.params)
-    return bool(narrower or (gaps > baseline.inference.bse).any())
+    return bool(narrower or (gaps > baseline.inference.bse)[judged].any())
 
 
 def _log_widths(fit: Fit) -> Array:

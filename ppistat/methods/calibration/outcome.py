@@ -25,25 +25,15 @@ def calibrate_outcome(
     Also returns each column's mean square over all rows, about its mean on the labeled ones.
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-    pool, pilot = problem.predictions[1], problem.pilot
-
-    width = labeled.exog.shape[1]
-    basis, rotate = _basis(problem, columns)
+    width, pilot = labeled.exog.shape[1], problem.pilot
+    basis, rotate = calibration_basis(problem, columns)
     coefs = least_squares(basis, labeled.endog, weights)
     on_exog, on_added = np.split(rotate @ coefs, [width])
 
     def recalibrate(block: Block) -> Block:
         return block.with_endog(block.exog @ on_exog + evaluate(columns, block) @ on_added)
 
-    added = evaluate(columns, problem.predictions[0])
-    centers = weights @ added / weights.sum()
-
-    def gap_at(params: Array) -> tuple[Array, Array]:
-        """mean_all a z' - Σ w a z', and the added columns' mean squared deviations."""
-        sums, squares = pool.sum(partial(_cross_products, family, params, columns, centers))
-        sample = (dense(family.loadings(params, labeled)).T * weights) @ basis
-        return sums @ rotate / pool.size - sample, squares / pool.size
-
+    gap_at = partial(calibration_gap, problem, columns, basis, rotate)
     if family.canonical:
         # The loadings do not move with θ, so m enters only through the gap, and is never formed.
         gap, spreads = gap_at(np.zeros(len(problem.names)))
@@ -53,12 +43,7 @@ def calibrate_outcome(
         gap, spreads = gap_at(params)
     loadings = dense(family.loadings(params, labeled)) + basis @ solve(gram(basis, weights), gap.T)
 
-    lam = _slopes(problem, columns)
-    used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
-    remark = "The predictions add nothing to the covariates, and were left out."
-    if used:
-        others = " and the model's columns" if width > 1 else ""
-        remark = f"The outcome was regressed on {shape}{', '.join(used)}{others}."
+    lam, remark = describe(problem, columns, shape)
     return Estimate(
         problem,
         params,
@@ -71,6 +56,27 @@ def calibrate_outcome(
         calibrated=True,
         remark=remark,
     ), spreads
+
+
+def calibration_gap(
+    problem: Problem, columns: list[Regressor], basis: Array, rotate: Array, params: Array
+) -> tuple[Array, Array]:
+    """mean_all a z' - Σ w a z', and the added columns' mean squared deviations."""
+    family, weights, (proxy, pool) = problem.family, problem.sampling.weights, problem.predictions
+    centers = weights @ evaluate(columns, proxy) / weights.sum()
+    sums, squares = pool.sum(partial(_cross_products, family, params, columns, centers))
+    sample = (dense(family.loadings(params, problem.labeled)).T * weights) @ basis
+    return sums @ rotate / pool.size - sample, squares / pool.size
+
+
+def describe(problem: Problem, columns: list[Regressor], shape: str = "") -> tuple[Array, str]:
+    """What plays the part of λ, and the regression in words."""
+    lam = _slopes(problem, columns)
+    used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
+    if not used:
+        return lam, "The predictions add nothing to the covariates, and were left out."
+    others = " and the model's columns" if problem.labeled.exog.shape[1] > 1 else ""
+    return lam, f"The outcome was regressed on {shape}{', '.join(used)}{others}."
 
 
 def _root_from_gap(
@@ -86,7 +92,7 @@ def _root_from_gap(
     return Equation(blank, 1.0, shift).root(pilot)
 
 
-def _basis(problem: Problem, columns: list[Regressor]) -> tuple[Array, Array]:
+def calibration_basis(problem: Problem, columns: list[Regressor]) -> tuple[Array, Array]:
     """z on the labeled rows, rotated to make the added columns orthonormal; and the rotation."""
     exog, added = dense(problem.labeled.exog), evaluate(columns, problem.predictions[0])
     weights, width = problem.sampling.weights, exog.shape[1]
@@ -103,9 +109,11 @@ def _cross_products(
     family: Family, params: Array, columns: list[Regressor], centers: Array, block: Block
 ) -> tuple[Array, Array]:
     loadings, added = family.loadings(params, block).T, evaluate(columns, block)
+    if block.weights is not None:
+        loadings = loadings * block.weights
     products = np.hstack([dense(loadings @ block.exog), loadings @ added])
     added -= centers
-    return products, np.einsum("ij,ij->j", added, added)
+    return products, np.einsum("ij,ij->j", block.weighted(added), added)
 
 
 def _blank(classes: int, block: Block) -> Block:
@@ -136,7 +144,7 @@ def _slopes(problem: Problem, columns: list[Regressor]) -> Array:
     """Each predictor's slope in the linear calibration: what plays the part of λ."""
     labeled, classes = problem.labeled, problem.labeled.endog.shape[1]
     columns = [c for c in columns if not isinstance(c, partial) or c.func is _fitted_mean]
-    basis, rotate = _basis(problem, columns)
+    basis, rotate = calibration_basis(problem, columns)
     coefs = rotate @ least_squares(basis, labeled.endog, problem.sampling.weights)
     lam = np.zeros(len(problem.predictors))
     for column, row in zip(columns, coefs[labeled.exog.shape[1] :], strict=True):

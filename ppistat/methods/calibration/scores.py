@@ -27,7 +27,9 @@ def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Ar
     flat = spread.diagonal() <= 1e-20 * (weights @ np.square(values))
     whiten = whitener(spread * np.outer(~flat, ~flat))
     basis = (values - center) @ whiten
-    gap = (pool.sum(lambda block: auxiliary(block).sum(axis=0)) / pool.size - center) @ whiten
+    gap = (
+        pool.sum(lambda block: block.weighted(auxiliary(block)).sum(axis=0)) / pool.size - center
+    ) @ whiten
     return 1 / weights.sum() + basis @ gap, basis, whiten
 
 

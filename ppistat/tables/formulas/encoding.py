@@ -15,7 +15,16 @@ from patsy.builtins import C
 from ...core.blocks import Array
 from ...errors import PPIError, listing, show
 from .. import limits
-from ..columns import Level, codes_of, levels_of, numbers, refuse_numbers_as_text, where
+from ..columns import (
+    Column,
+    Level,
+    codes_of,
+    levels_of,
+    numbers,
+    refuse_numbers_as_text,
+    unique,
+    where,
+)
 from .factors import Factor, as_categories, is_categorical
 from .parsing import too_many_columns
 
@@ -57,6 +66,16 @@ class FormulaLayout:
         slices = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
         levels = {code: s.levels for code, s in samples.items() if s.levels is not None}
         return cls(dict(factors), levels, subterms, info.column_names, slices)
+
+    @property
+    def variables(self) -> list[list[Column]]:
+        """For each model column, the tables' columns behind it."""
+        spans = [len(at) for at in self.terms.values()]
+        used = [
+            unique(*(f.columns for code, f in self.factors.items() if f":{code}:" in f":{term}:"))
+            for term in self.terms
+        ]
+        return [each for each, span in zip(used, spans, strict=True) for _ in range(span)]
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         values = {code: self._evaluate(code, frame) for code in self.factors}
