@@ -6,6 +6,7 @@ nav:
   - index.md
   - Guide:
       - choosing.md
+      - sampling.md
       - models.md
       - llm-labels.md
       - survey.md
@@ -20,6 +21,7 @@ nav:
       - api.md
       - formulas.md
       - validation.md
+      - upgrading.md
       - architecture.md
 plugins:
   - search

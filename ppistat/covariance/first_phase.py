@@ -24,10 +24,10 @@ def independent(influence: Influence, second: Variance) -> Total:
 
     If a design drew clusters that only the labeled rows name, those are the independent units.
     """
-    sampling, nobs, shares = influence.sampling, influence.problem.nobs, influence.shares_of_rows
-    stage = sampling.stages[0]
+    sampling, stage = influence.sampling, influence.sampling.stages[0]
+    shares = influence.weights if sampling.draws_clusters else influence.shares_of_rows
     chance = np.zeros(len(stage.chance))
-    np.maximum.at(chance, sampling.units[0].codes, 1 / (nobs * shares))
+    np.maximum.at(chance, sampling.units[0].codes, 1 / (influence.problem.nobs * shares))
     if sampling.draws_clusters:
         chance = np.where(stage.chance > 0, stage.chance, np.minimum(chance, 1.0))
     deviations = stage.totals(influence.score * shares[:, None]) * np.sqrt(chance)[:, None]

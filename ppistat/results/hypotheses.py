@@ -35,6 +35,10 @@ class Restrictions:
         used = matrix.any(axis=0)
         if (absent := used & np.isnan(inference.params)).any():
             raise PPIError(f"{listing(np.array(record.names)[absent])} has no label to test.")
+        if (lonely := used & np.isnan(inference.bse)).any():
+            raise PPIError(
+                f"{listing(np.array(record.names)[lonely])} has no interval to test with."
+            )
         matrix = matrix[:, used]
         self.effect = matrix @ inference.params[used]
         self.cov = matrix @ inference.cov[np.ix_(used, used)] @ matrix.T
@@ -117,7 +121,7 @@ def wald_test_terms(
     extra_constraints: Sequence[tuple[str, object]] | None,
     combine_terms: Sequence[str] | None,
 ) -> WaldTestResults:
-    estimated = np.isfinite(record.inference.params)
+    estimated = np.isfinite(record.inference.bse)
     terms = record.terms or {name: [at] for at, name in enumerate(record.names) if estimated[at]}
     chosen = {name: at for name, at in terms.items() if not (skip_single and len(at) == 1)}
     for part in combine_terms or ():

@@ -153,6 +153,9 @@ def estimate_rows(names: Sequence[str], inference: Inference, alpha: float, firs
         if math.isnan(value):
             rows.append([name, "no labels", *[""] * 5])
             continue
+        if math.isnan(error):
+            rows.append([name, _number(value, error), "no interval", *[""] * 4])
+            continue
         numbers = [_number(each, error) for each in (value, error, *bounds)]
         statistic = f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}"
         rows.append([name, *numbers[:2], statistic, f"{p:.3f}", *numbers[2:]])

@@ -18,7 +18,11 @@ def one_hot(codes: Array, size: int) -> sparse.csr_array:
 
 
 def group_sums(values: Array, codes: Array, size: int) -> Array:
-    return values.sum(axis=0, keepdims=True) if size == 1 else one_hot(codes, size).T @ values
+    if size == 1:
+        return values.sum(axis=0, keepdims=True)
+    if 0 < values.size <= 4 * len(values) + 8_000:  # quicker than setting up a sparse product
+        return np.column_stack([np.bincount(codes, column, size) for column in values.T])
+    return one_hot(codes, size).T @ values
 
 
 def group_means(values: Array, codes: Array) -> Array:
@@ -38,8 +42,9 @@ def first_rows(codes: Array) -> Array:
 
 def groups_touched(codes: Array, members: Matrix) -> Array:
     """For each column of `members`, in how many groups it is not zero."""
-    touched = one_hot(codes, int(codes.max()) + 1).T @ abs(members)
-    return np.asarray((touched > 0).sum(axis=0))
+    rows, columns = members.nonzero()
+    width = members.shape[1]
+    return np.bincount(np.unique(codes[rows] * width + columns) % width, minlength=width)
 
 
 def _unique(ids: Array) -> tuple[Array, Array]:
@@ -68,7 +73,7 @@ class GroupSums:
 
     def totals(self) -> tuple[Array, Array]:
         """The ids in order, and their sums."""
-        return self.merged().parts[0]
+        return (self if len(self.parts) == 1 else self.merged()).parts[0]
 
     def __add__(self, other: GroupSums) -> GroupSums:
         both = GroupSums(self.parts + other.parts)

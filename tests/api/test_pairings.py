@@ -39,7 +39,7 @@ PREDICTORS = {
     "CrossFit": lambda y, known: CrossFit(LinearRegression(), 3, ["x", "y_hat"]),
     "SingleFit": lambda y, known: SingleFit(KernelRidge(2.0, 1e-3), ["x", "y_hat"]),
 }
-DESIGNS = {"simple": None, "designed": Design("g", "site", "w")}
+DESIGNS = [{}, {"design": Design("g", "site", "w")}, {"survey": Design("g", "site", "t")}]
 
 
 def test_the_types_of_fit_list_the_tables():
@@ -52,13 +52,13 @@ def test_the_types_of_fit_list_the_tables():
 def test_each_pairing_works_or_is_refused_by_name(estimand, predictor):
     y, make = ESTIMANDS[estimand]
     known = ["t"] if estimand == "ratio" else ["x"] if "~" in make.args[0] else []
-    for design in DESIGNS.values():
+    for design in DESIGNS:
         arguments = (*split(ROWS, 240), PREDICTORS[predictor](y, known))
         if predictor == "SingleFit" and (estimand != "mean" or design):
             with pytest.raises(PPIError, match="SingleFit.*CrossFit"):
-                make(*arguments, design=design)
+                make(*arguments, **design)
             continue
-        model, worked = make(*arguments, design=design), set()
+        model, worked = make(*arguments, **design), set()
         alone = model.fit("classical", target="superpopulation")
         for method, cov_type in itertools.product(METHODS, [None, *COVARIANCES]):
             keywords = {"groups": "site"} if cov_type == "cluster" else None

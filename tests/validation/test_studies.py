@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from validation import auto_simulated, coverage, paper_tables, runner
+from validation import auto_simulated, coverage, paper_tables, runner, sampling
 
 
 def test_the_true_means_of_the_paper_s_experiments():
@@ -48,3 +48,11 @@ def test_auto_with_a_learned_predictor_is_narrower_and_covers():
     )
     assert means.loc["auto", "covered"] > 0.95 - runner.slack(200)
     assert means.loc["auto", "width"] < 0.6 * means.loc["ppi", "width"]
+
+
+@pytest.mark.parametrize("scheme", sampling.SCHEMES)
+def test_every_way_to_draw_labels_covers(scheme):
+    rows = replicate(sampling.draws, 40, scheme=scheme, n=500, clusters=50, methods=("ppi", "auto"))
+    # Pooled over the estimands, whose misses are about as many as those of three independent ones.
+    assert (rows.groupby("method")["covered"].mean() > sampling.LEAST - runner.slack(3 * 40)).all()
+    assert (rows["warning"].dropna() != "none").mean() < 0.02

@@ -13,29 +13,41 @@ class Deletion:
     """Turns residuals into those of a fit without their own row, or their own cluster."""
 
     def __init__(self, basis: Array, weights: Array, clusters: Array | None) -> None:
-        self._basis = basis @ whitener(gram(basis, weights))
-        self._weights = weights
-        self._leverage = weights * np.einsum("ij,ij->i", self._basis, self._basis)
-        self._clusters = []
-        if clusters is not None:
-            order = np.argsort(clusters, kind="stable")
-            self._clusters = np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1)
+        self._root = np.sqrt(weights)[:, None]
+        basis = basis @ whitener(gram(basis, weights)) * self._root
+        self._leverage = np.einsum("ij,ij->i", basis, basis)
+        #: For clusters of about one size: their rows, and the SVD of their part of the hat matrix.
+        self._batches: list[tuple[Array, Array, Array]] = []
+        padded = np.vstack([basis, np.zeros(basis.shape[1])])
+        for rows in [] if clusters is None else _batches(clusters):
+            vectors, values, _ = np.linalg.svd(padded[rows], full_matrices=False)
+            leverage = np.where(values**2 > FULL_LEVERAGE, 0.0, values**2)
+            self._batches.append((rows, vectors, (leverage / (1 - leverage))[:, :, None]))
 
     def __call__(self, residuals: Array) -> Array:
         # A row that the fit passes through tells nothing of its error. It gets a typical one.
         fitted = self._leverage > FULL_LEVERAGE
         deleted = residuals / np.where(fitted, 1.0, 1 - self._leverage)[:, None]
-        for rows in self._clusters:
-            if len(rows) > 1:
-                deleted[rows] = self._without_cluster(rows, residuals[rows])
+        padded = np.vstack([residuals * self._root, np.zeros(residuals.shape[1])])
+        for rows, vectors, excess in self._batches:  # (I - H)⁻¹ e
+            extra = vectors @ (excess * (vectors.transpose(0, 2, 1) @ padded[rows]))
+            real = rows[rows >= 0]
+            deleted[real] = residuals[real] + extra[rows >= 0] / self._root[real]
         if fitted.any() and not fitted.all():
             deleted[fitted] += np.sqrt(np.square(deleted[~fitted]).mean(axis=0))
         return deleted
 
-    def _without_cluster(self, rows: Array, residuals: Array) -> Array:
-        """(I - H)⁻¹ e on the cluster's block of the hat matrix, through its singular vectors."""
-        root = np.sqrt(self._weights[rows])[:, None]
-        vectors, values, _ = np.linalg.svd(self._basis[rows] * root, full_matrices=False)
-        leverage = np.where(values**2 > FULL_LEVERAGE, 0.0, values**2)
-        extra = (vectors * (leverage / (1 - leverage))) @ (vectors.T @ (residuals * root))
-        return residuals + extra / root
+
+def _batches(clusters: Array) -> list[Array]:
+    """The rows of clusters with more than one, as matrices with a cluster in each line.
+
+    A matrix has clusters within a factor of four in size, and -1 where one falls short.
+    """
+    sizes, order = np.bincount(clusters), np.argsort(clusters, kind="stable")
+    starts, bands = np.cumsum(sizes) - sizes, np.ceil(np.log2(np.maximum(sizes, 1)) / 2)
+    batches = []
+    for band in np.unique(bands[sizes > 1]):
+        start, size = starts[bands == band, None], sizes[bands == band, None]
+        places = np.arange(size.max())
+        batches.append(np.where(places < size, order.take(start + places, mode="clip"), -1))
+    return batches
