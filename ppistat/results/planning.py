@@ -163,7 +163,7 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
 
 
 def _chosen(record: Record, term: str | Sequence[str] | None) -> list[int]:
-    absent = np.isnan(record.inference.params)
+    absent = np.isnan(record.inference.bse)
     estimated = [name for at, name in enumerate(record.names) if not absent[at]]
     if term is None:
         intercepts = ("Intercept", "const")
