@@ -10,7 +10,7 @@ from patsy import Term
 from ..errors import PPIError, PPIWarning
 from ..families.resolve import FAMILIES
 from ..r.frames import as_list, decode_frame
-from ..r.survey import with_design
+from ..r.survey import with_phases
 from ..results.to_r import fields
 from ..tables.estimand import Estimand
 from ..tables.formulas.factors import Factor
@@ -36,14 +36,13 @@ def run(request: dict[str, Any]) -> dict[str, Any]:
 
 def _model(request: dict[str, Any]) -> Model:
     tables = {role: decode_frame(encoded) for role, encoded in request["tables"].items()}
-    design = None
-    if request.get("design"):
-        design, tables["labeled"] = with_design(request["design"], tables["labeled"])
+    design, survey, tables = with_phases(request.get("design"), request.get("survey"), tables)
     predictor = as_list(request.get("predictors")) or None
     arguments = request["arguments"] or {}
     if request["model"] != "ppi_glm":
         model = getattr(functions, request["model"])
-        return model(request["outcome"], predictor=predictor, design=design, **tables, **arguments)
+        given = {"predictor": predictor, "design": design, "survey": survey}
+        return model(request["outcome"], **given, **tables, **arguments)
 
     family = FAMILIES[arguments["family"]["name"]](**(arguments["family"]["shape"] or {}))
     columns = as_list(arguments["columns"])
@@ -56,4 +55,4 @@ def _model(request: dict[str, Any]) -> Model:
         offset=arguments.get("offset"),
     )
     inputs = InputTables.open(*map(tables.get, ("labeled", "unlabeled", "population", "data")))
-    return functions.table_model(estimand, inputs, predictor, design, None, arguments["missing"])
+    return functions.table_model(estimand, inputs, predictor, design, survey, arguments["missing"])

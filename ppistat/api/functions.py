@@ -41,9 +41,10 @@ def _open(
         return InputTables.open(labeled, unlabeled, population, data), predictor, (design, survey)
     from ..r import objects
 
-    labeled, *others = map(objects.as_table, (labeled, unlabeled, population, data))
-    design, labeled = objects.as_design(design, labeled, data)
-    inputs = InputTables.open(labeled, *others)
+    given = {"labeled": labeled, "unlabeled": unlabeled, "population": population, "data": data}
+    tables = {role: objects.as_table(table) for role, table in given.items() if table is not None}
+    design, survey, tables = objects.as_phases(design, survey, tables)
+    inputs = InputTables.open(*map(tables.get, given))
     return inputs, objects.as_predictor(predictor, inputs.first.columns), (design, survey)
 
 

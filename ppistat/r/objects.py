@@ -10,13 +10,12 @@ import pandas as pd
 
 from ..errors import PPIError
 from ..predictors.fixed import Fixed
-from ..prepare.design import Design
 from ..tables.columns import Column
 from ..tables.sources.base import Columns
 from ..tables.sources.opening import as_source
 from .frames import as_list, decode_frame, encode_frame
 from .session import call, from_r
-from .survey import check_same_rows, with_design
+from .survey import check_same_rows, in_phase_two, with_phases
 
 if TYPE_CHECKING:
     from rpy2.rinterface import Sexp
@@ -30,21 +29,60 @@ def as_table(table: object) -> object:
     return decode_frame(from_r(call("encode_frame", table))) if is_r(table) else table
 
 
-def as_design(
-    design: Design | Sexp | None, labeled: object, data: object
-) -> tuple[Design | None, object]:
-    """The design, and the labeled rows: by default those inside it."""
-    if not is_r(design):
-        return design, labeled
-    if data is not None:
+def as_phases(
+    design: object, survey: object, tables: dict[str, Any]
+) -> tuple[object, object, dict[str, Any]]:
+    """The design, the survey and the tables by role. R's designs bring their own rows."""
+    if not (is_r(design) or is_r(survey)):
+        return design, survey, tables
+    phases = from_r(call("encode_phases", *(x if is_r(x) else None for x in (design, survey))))
+    if phases["twophase"]:
+        if design is not None and survey is not None:
+            raise PPIError("A twophase object holds both phases. Give it alone.")
+        design, survey, tables = None, None, _of_both_phases(phases, tables)
+    else:
+        if phases["design"]:
+            tables = tables | _of_design(phases, tables)
+        if phases["survey"]:
+            tables = _of_survey(phases, tables)
+    second, first, tables = with_phases(phases["design"], phases["survey"], tables)
+    return second or design, first or survey, tables
+
+
+def _of_design(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    if "data" in tables:
         raise PPIError(
             "A svydesign holds the labeled rows. Give the others as population=, not data=."
         )
-    encoded, own = from_r(call("encode_design", design)), as_table(call("design_rows", design))
-    if labeled is not None:
-        labeled = as_source(labeled, "labeled").collect(None)
-        check_same_rows(own, labeled)
-    return with_design(encoded, own if labeled is None else labeled)
+    return {"labeled": _own_or_given(phases["labeled"], tables, "labeled")}
+
+
+def _of_survey(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    frames = {role: as_source(table, role).collect(None) for role, table in tables.items()}
+    if "unlabeled" in frames:
+        return frames
+    role = "population" if frames.keys() & {"labeled", "population"} else "data"
+    return frames | {role: _own_or_given(phases["rows"], frames, role)}
+
+
+def _of_both_phases(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """As `population`, whose outcomes are never read."""
+    if tables.keys() - {"data"}:
+        raise PPIError(
+            "A twophase object holds all rows, and marks the labeled ones. Leave out the other "
+            "tables."
+        )
+    rows = _own_or_given(phases["rows"], tables, "data")
+    return {"labeled": rows[in_phase_two(phases["survey"])], "population": rows}
+
+
+def _own_or_given(encoded: dict[str, Any], tables: dict[str, Any], role: str) -> pd.DataFrame:
+    own = decode_frame(encoded)
+    if role not in tables:
+        return own
+    given = as_source(tables[role], role).collect(None)
+    check_same_rows(own, given, role)
+    return given
 
 
 def as_predictor(predictor: Any, columns: Sequence[Column]) -> Any:

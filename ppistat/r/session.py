@@ -63,7 +63,7 @@ def rinterface() -> ModuleType:
 def _namespace() -> SexpEnvironment:
     r = rinterface()
     namespace = r.evalr("new.env(parent = asNamespace('stats'))")
-    for name in ("exchange.R", "methods.R"):
+    for name in ("exchange.R", "designs.R", "methods.R"):
         r.baseenv["sys.source"](str(PACKAGE / "R" / name), namespace)
     namespace["register_methods"]()
     return namespace

@@ -1,4 +1,4 @@
-"""A `svydesign` object as a `Design` and the columns that it names."""
+"""What `encode_design` in designs.R gives, as a `Design` and the columns that it names."""
 
 from __future__ import annotations
 
@@ -7,37 +7,102 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PPIError
+from ..core.blocks import Array
+from ..errors import PPIError, listing
 from ..prepare.design import Design
 from .frames import as_list, decode_frame
 
+Encoded = dict[str, Any]
+Tables = dict[str, Any]
 
-def with_design(encoded: dict[str, Any], labeled: pd.DataFrame) -> tuple[Design, pd.DataFrame]:
-    """From `encode_design` in exchange.R: the design, and the labeled rows with its columns."""
-    columns = decode_frame(encoded["columns"])
-    if len(columns) != len(labeled):
-        raise PPIError(
-            f"The svydesign has {len(columns):,} rows, but `labeled` has {len(labeled):,}. Leave "
-            "out labeled=, and the design's own rows are used."
-        )
-    labeled = labeled.assign(**{name: columns[name].array for name in columns})
-    design = Design(
+
+def with_phases(
+    design: Encoded | None, survey: Encoded | None, tables: Tables
+) -> tuple[Design | None, Design | None, Tables]:
+    """The two designs, and the tables by role with the designs' columns."""
+    if survey:
+        tables = _with_survey(survey, tables)
+    if design:
+        columns = decode_frame(design["columns"])
+        tables = tables | {"labeled": _with_columns(design, columns, tables["labeled"], "labeled")}
+    return _design(design) if design else None, _design(survey) if survey else None, tables
+
+
+def in_phase_two(survey: Encoded) -> Array:
+    return np.frombuffer(survey["subset"]) == 1
+
+
+def _design(encoded: Encoded) -> Design:
+    # Version 0.1 of the R package sends neither probs nor pps.
+    return Design(
         strata=encoded["strata"],
-        clusters=as_list(encoded["clusters"]),
+        clusters=as_list(encoded["clusters"]) or None,
         weights=encoded["weights"],
+        probs=as_list(encoded.get("probs")) or None,
         fpc=as_list(encoded["fpc"]) or None,
         lonely_psu=encoded["lonely_psu"],
+        pps=encoded.get("pps", "replacement"),
     )
-    return design, labeled
 
 
-def check_same_rows(own: pd.DataFrame, labeled: pd.DataFrame) -> None:
-    """A design's weights go by position, so `labeled` must be its rows in its order."""
-    for name in own.columns.intersection(labeled.columns) if len(own) == len(labeled) else []:
-        if own[name].dtype.kind in "iuf" and labeled[name].dtype.kind in "iuf":
-            theirs, ours = (rows[name].to_numpy(float, na_value=np.nan) for rows in (own, labeled))
-            if (np.abs(theirs - ours) > 1e-6 * np.abs(theirs)).any():
+def _with_survey(survey: Encoded, tables: Tables) -> Tables:
+    columns, widened = decode_frame(survey["columns"]), {}
+    for role, rows in tables.items():
+        if role in ("data", "population"):
+            rows = _with_columns(survey, columns, rows, role)
+        elif survey.get("subset"):
+            rows = _with_columns(survey, columns[in_phase_two(survey)], rows, role)
+        elif absent := [name for name in columns if name not in rows]:
+            raise PPIError(
+                f"`{role}` lacks the survey's {listing(absent)}. Build the svydesign from columns "
+                "that all tables have; or give all rows as data=, in the svydesign's order."
+            )
+        widened[role] = rows
+    if tables.keys() >= {"labeled", "unlabeled"}:
+        parts = pd.concat([tables[role][list(columns)] for role in ("labeled", "unlabeled")])
+        _check_count(len(columns), len(parts), "`labeled` with `unlabeled`")
+        for name in _numeric(columns, parts):
+            if _differ(columns[name].sort_values(), parts[name].sort_values()):
                 raise PPIError(
-                    f"`labeled` and the svydesign differ in column {name!r}. They must be the same "
-                    "rows in the same order; or leave out labeled= to use the design's."
+                    f"`labeled` with `unlabeled` differs from the svydesign in column {name!r}. "
+                    "Together they must be its rows."
                 )
+    return widened
+
+
+def _with_columns(
+    encoded: Encoded, columns: pd.DataFrame, rows: pd.DataFrame, role: str
+) -> pd.DataFrame:
+    _check_count(len(columns), len(rows), f"`{role}`")
+    # The table's own ids stay, since their type is that of the user's other tables.
+    own = set(as_list(encoded.get("kept"))) & set(rows.columns)
+    return rows.assign(**{name: columns[name].array for name in columns if name not in own})
+
+
+def _check_count(own: int, given: int, what: str) -> None:
+    if own != given:
+        raise PPIError(
+            f"The svydesign has {own:,} rows, but {what} has {given:,}. Leave that out, and the "
+            "design's own rows are used."
+        )
+
+
+def check_same_rows(own: pd.DataFrame, given: pd.DataFrame, role: str) -> None:
+    """A design's weights go by position, so a table in its place must be its rows in its order."""
+    _check_count(len(own), len(given), f"`{role}`")
+    for name in _numeric(own, given):
+        if _differ(own[name], given[name]):
+            raise PPIError(
+                f"`{role}` and the svydesign differ in column {name!r}. They must be the same "
+                f"rows in the same order; or leave out {role}= to use the design's."
+            )
+
+
+def _numeric(own: pd.DataFrame, given: pd.DataFrame) -> list[str]:
+    shared = own.columns.intersection(given.columns)
+    return [name for name in shared if {own[name].dtype.kind, given[name].dtype.kind} <= set("iuf")]
+
+
+def _differ(own: pd.Series, given: pd.Series) -> bool:
+    theirs, ours = (column.to_numpy(float, na_value=np.nan) for column in (own, given))
+    return bool((np.abs(theirs - ours) > 1e-6 * np.abs(theirs)).any())

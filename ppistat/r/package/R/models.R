@@ -1,10 +1,11 @@
 # The model functions. They evaluate formulas and predictors in R, and leave the rest to Python.
 
 ppi_glm <- function(formula, labeled = NULL, unlabeled = NULL, predictor = NULL, family = gaussian(),
-                    data = NULL, population = NULL, design = NULL, missing = "drop", ...) {
+                    data = NULL, population = NULL, design = NULL, missing = "drop", survey = NULL, ...) {
   formula <- as.formula(formula, parent.frame())
   if (length(formula) != 3) stop("The formula needs an outcome left of '~'.", call. = FALSE)
-  tables <- gather_tables(labeled, unlabeled, population, data, design)
+  phases <- read_phases(design, survey)
+  tables <- gather_tables(labeled, unlabeled, population, data, phases)
   variable <- outcome_variable(formula, tables)
   outcome <- paste(deparse(formula[[2]]), collapse = "")
   shared <- setdiff(Reduce(intersect, lapply(tables, names)), c(variable, if (is.character(predictor)) predictor))
@@ -16,30 +17,33 @@ ppi_glm <- function(formula, labeled = NULL, unlabeled = NULL, predictor = NULL,
   columns <- names(matrices[[1]])
   arguments <- list(family = family_spec(family), columns = as.list(setdiff(columns, "(offset)")), missing = missing)
   if ("(offset)" %in% columns) arguments$offset <- "(offset)"
-  fit <- run("ppi_glm", outcome, tables, predicted$names, design, arguments, list(...), columns)
+  fit <- run("ppi_glm", outcome, tables, predicted$names, phases, arguments, list(...), columns)
   fit$formula <- formula
   fit
 }
 
 ppi_mean <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = NULL, by = NULL,
-                     data = NULL, population = NULL, design = NULL, missing = "drop", ...) {
-  tables <- gather_tables(labeled, unlabeled, population, data, design)
-  descriptive("ppi_mean", outcome, tables, predictor, design, by, list(missing = missing), list(...))
+                     data = NULL, population = NULL, design = NULL, missing = "drop", survey = NULL, ...) {
+  phases <- read_phases(design, survey)
+  tables <- gather_tables(labeled, unlabeled, population, data, phases)
+  descriptive("ppi_mean", outcome, tables, predictor, phases, by, list(missing = missing), list(...))
 }
 
 ppi_total <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = NULL, by = NULL,
-                      data = NULL, population = NULL, design = NULL, missing = "drop", ...) {
-  tables <- gather_tables(labeled, unlabeled, population, data, design)
-  descriptive("ppi_total", outcome, tables, predictor, design, by, list(missing = missing), list(...))
+                      data = NULL, population = NULL, design = NULL, missing = "drop", survey = NULL, ...) {
+  phases <- read_phases(design, survey)
+  tables <- gather_tables(labeled, unlabeled, population, data, phases)
+  descriptive("ppi_total", outcome, tables, predictor, phases, by, list(missing = missing), list(...))
 }
 
 ppi_quantile <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = NULL, q = 0.5,
-                         data = NULL, population = NULL, design = NULL, missing = "drop", ...) {
-  tables <- gather_tables(labeled, unlabeled, population, data, design)
-  descriptive("ppi_quantile", outcome, tables, predictor, design, NULL, list(q = q, missing = missing), list(...))
+                         data = NULL, population = NULL, design = NULL, missing = "drop", survey = NULL, ...) {
+  phases <- read_phases(design, survey)
+  tables <- gather_tables(labeled, unlabeled, population, data, phases)
+  descriptive("ppi_quantile", outcome, tables, predictor, phases, NULL, list(q = q, missing = missing), list(...))
 }
 
-descriptive <- function(model, outcome, tables, predictor, design, by, arguments, options) {
+descriptive <- function(model, outcome, tables, predictor, phases, by, arguments, options) {
   if (is.character(outcome)) outcome <- as.formula(call("~", as.name(outcome)))
   if (length(outcome) == 3 && !identical(outcome[[3]], 1)) stop("Give the outcome as ~y, and domains as by = ~g.", call. = FALSE)
   formula <- as.formula(call("~", outcome[[2]], 1), environment(outcome))
@@ -58,23 +62,51 @@ descriptive <- function(model, outcome, tables, predictor, design, by, arguments
     by <- names(model.frame(by, tables[[1]], na.action = na.pass))
   }
   if (!is.null(by)) arguments$by <- as.list(by)
-  fit <- run(model, name, tables, predicted$names, design, arguments, options, by)
+  fit <- run(model, name, tables, predicted$names, phases, arguments, options, by)
   fit$formula <- formula
   fit
 }
 
-gather_tables <- function(labeled, unlabeled, population, data, design) {
-  if (!is.null(design)) {
-    if (!is.null(data) || !(is.null(labeled) || isTRUE(all.equal(labeled, design$variables, check.attributes = FALSE)))) {
+gather_tables <- function(labeled, unlabeled, population, data, phases) {
+  if (phases$twophase) {
+    if (!is.null(labeled) || !is.null(unlabeled) || !is.null(population)) {
+      stop("A twophase object holds all rows, and marks the labeled ones. Leave out the other tables.", call. = FALSE)
+    }
+    check_same_rows(phases$rows, data, "data")
+    population <- if (is.null(data)) phases$rows else as.data.frame(data)
+    return(list(labeled = population[phases$subset, , drop = FALSE], population = population))
+  }
+  if (!is.null(phases$design)) {
+    if (!is.null(data) || !(is.null(labeled) || isTRUE(all.equal(labeled, phases$labeled, check.attributes = FALSE)))) {
       stop("A design holds the labeled rows. Give only population= or unlabeled= with it.", call. = FALSE)
     }
-    labeled <- design_rows(design)
+    labeled <- phases$labeled
+  }
+  if (!is.null(phases$survey)) {
+    check_same_rows(phases$rows, data, "data")
+    check_same_rows(phases$rows, population, "population")
+    if (is.null(unlabeled) && is.null(population) && is.null(data)) {
+      if (is.null(labeled)) data <- phases$rows else population <- phases$rows
+    }
   }
   tables <- Filter(Negate(is.null), list(labeled = labeled, data = data, unlabeled = unlabeled, population = population))
   if (!length(tables) || !all(vapply(tables, is.data.frame, NA))) {
     stop("Hand in data frames: labeled with unlabeled or population, or data alone.", call. = FALSE)
   }
   lapply(tables, as.data.frame)
+}
+
+# A survey's weights go by position, so a table in its place must be its rows in its order.
+check_same_rows <- function(own, rows, role) {
+  if (is.null(rows)) return()
+  if (!is.data.frame(rows) || nrow(rows) != nrow(own)) {
+    stop("`", role, "` must be a data frame of the survey's ", nrow(own), " rows. Leave it out to use the survey's own.", call. = FALSE)
+  }
+  for (name in intersect(names(own), names(rows))) {
+    if (is.numeric(own[[name]]) && is.numeric(rows[[name]]) && any(abs(own[[name]] - rows[[name]]) > 1e-6 * abs(own[[name]]), na.rm = TRUE)) {
+      stop("`", role, "` and the survey differ in column '", name, "'. They must be the same rows in the same order.", call. = FALSE)
+    }
+  }
 }
 
 # The column that predictions stand in for. In I(y - x) it is the one that other rows lack.
@@ -163,16 +195,15 @@ family_spec <- function(family) {
   list(name = chartr(".", "_", name), shape = list(link = link))
 }
 
-run <- function(model, outcome, tables, predictors, design, arguments, options, columns) {
+run <- function(model, outcome, tables, predictors, phases, arguments, options, columns) {
   bridge <- tryCatch(reticulate::import("ppistat.api.from_r"), error = function(e) {
     stop("Python's ppistat could not be loaded. Point RETICULATE_PYTHON at a Python that has it.\n", conditionMessage(e), call. = FALSE)
   })
-  design <- if (!is.null(design)) encode_design(design)
-  needed <- c(outcome, predictors, columns, design$strata, options$cov_kwds$groups)
+  needed <- unlist(c(outcome, predictors, columns, phases$design$kept, phases$survey$kept, options$cov_kwds$groups))
   tables <- lapply(tables, function(rows) encode_frame(rows[intersect(needed, names(rows))]))
   reply <- bridge$run(list(
     model = model, outcome = outcome, tables = tables, predictors = as.list(predictors),
-    design = design, arguments = arguments, options = options
+    design = phases$design, survey = phases$survey, arguments = arguments, options = options
   ))
   if (!is.null(reply$error)) stop(reply$error, call. = FALSE)
   for (message in reply$warnings) warning(message, call. = FALSE)
