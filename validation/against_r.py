@@ -12,7 +12,7 @@ from scipy import stats
 import ppistat
 from ppistat.r import session
 
-from . import r_cases, runner
+from . import r_cases, r_phase_cases, runner
 
 FOLDER = runner.HERE / "r"
 STORED = FOLDER / "outputs.json"
@@ -20,17 +20,24 @@ TOLERANCE = 1e-8
 INSTALL = "apt-get install r-base-core r-base-dev r-cran-survey r-cran-sandwich"
 
 
+def all_cases():
+    paper, glm, survey = r_cases.paper_cases(), r_cases.glm_cases(), r_cases.survey_cases()
+    return [*paper, *glm, *survey, *r_phase_cases.cases()]
+
+
 def quantity(results, name, z):
     bounds = results.conf_int(2 * stats.norm.sf(z))
     return {
         "estimate": lambda: results.params,
         "cov": results.cov_params,
+        "se": lambda: results.bse,
         "V1": lambda: results.V1,
         "V2": lambda: results.V2,
         "lower": lambda: bounds[0],
         "upper": lambda: bounds[1],
         "wald": lambda: results.wald_test(np.eye(len(bounds))).statistic,
         "df": lambda: results.df_resid,
+        "each df": lambda: results.tidy()["df"],
     }[name]()
 
 
@@ -58,7 +65,7 @@ def ask_r(cases, code=None, adapter=None):
             else []
         )
         files = [*theirs, adapter]
-    for path in (FOLDER / "packages.R", *files):
+    for path in (FOLDER / "packages.R", FOLDER / "phases.R", *files):
         r.baseenv["sys.source"](str(path), env, chdir=True)
     env["rows"] = r.evalr("utils::read.csv")(str(r_cases.DATA))
 
@@ -88,7 +95,8 @@ def compare(cases, answers, z, tolerance=TOLERANCE):
                 if ours.shape == theirs.shape
                 else np.inf
             )
-            table.append((case.name, name, gap, tolerance, bool(gap <= tolerance)))
+            allowed = case.tolerance or tolerance
+            table.append((case.name, name, gap, allowed, bool(gap <= allowed)))
     return pd.DataFrame(
         table, columns=["case", "quantity", "largest_difference", "tolerance", "agrees"]
     )
@@ -123,21 +131,23 @@ def main(arguments=None):
         if not path.exists():
             parser.error(f"{path} does not exist")
 
-    cases = list(r_cases.paper_cases()) if options.adapter else r_cases.all_cases()
+    cases = list(r_cases.paper_cases()) if options.adapter else all_cases()
     try:
         answers, z = ask_r(cases, options.code, options.adapter)
     except ppistat.PPIError as error:
         print(error, file=sys.stderr)
         return 2
     if options.store:
-        store(answers)
+        store({case.name: answers[case.name] for case in cases if not case.needs_r})
     table = compare(cases, answers, z, options.tolerance)
     print(table.to_string(index=False, float_format="{:.1e}".format))
     runner.write(table, options.output, "against_r.csv")
+    exact = table[table["tolerance"] == options.tolerance]
     print(
         f"\n{len(answers)} of {len(cases)} cases compared, in {len(table)} quantities: "
         f"{(~table['agrees'].astype(bool)).sum()} mismatches, largest difference "
-        f"{table['largest_difference'].max():.1e}. Written to {options.output / 'against_r.csv'}"
+        f"{exact['largest_difference'].max():.1e} among the {len(exact)} exact ones. "
+        f"Written to {options.output / 'against_r.csv'}"
     )
     return int(table.empty or not table["agrees"].all())
 

@@ -82,6 +82,10 @@ class Case:
     r_code: str
     #: The adapter's function that the R code calls. None for R's own packages.
     adapter: str | None = None
+    #: For an answer that is only meant to be near ours.
+    tolerance: float | None = None
+    #: Our fit reads its rows from R, so the case has no stored output.
+    needs_r: bool = False
 
 
 @cache
@@ -297,7 +301,3 @@ def survey_cases():
                 **more,
             )
             yield Case(f"survey: {name}, {title}", fit, f"{setup}; {code}")
-
-
-def all_cases():
-    return [*paper_cases(), *glm_cases(), *survey_cases()]

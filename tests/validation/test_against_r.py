@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from validation import against_r, r_cases
+from validation import against_r
 
 HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("part", ["paper", "glm", "survey"])
+@pytest.mark.parametrize("part", ["paper", "glm", "survey", "phases"])
 def test_the_stored_outputs_of_r_agree(part):
-    cases = [case for case in r_cases.all_cases() if case.name.startswith(part)]
+    cases = [c for c in against_r.all_cases() if c.name.startswith(part) and not c.needs_r]
     table = against_r.compare(
         cases, json.loads(against_r.STORED.read_text()), stats.norm.ppf(0.975)
     )

@@ -28,5 +28,10 @@ rows$clusters <- rows$site <= 12
 rows$two_stage <- rows$local < 4 & rank_within(rows$site) <= 7
 rows$p <- 0.4 * pmin(7 / rows$N_site, 1)
 rows$lonely <- rows$local < ifelse(rows$region == "east", 1, 4)
+rows$chance <- 1 / rows$w
+rows$site_chance <- rows$N_site / 40
+rows$w_zero <- ifelse(rows$id %% 7 == 0, 0, rows$w)
+rows$frame_region <- 3 * rows$N_region
+rows$week <- rows$id %% 25
 rows[] <- lapply(rows, function(x) if (is.logical(x)) x + 0 else if (is.double(x)) round(x, 4) else x)
 write.csv(rows, "rows.csv", row.names = FALSE, quote = FALSE)
