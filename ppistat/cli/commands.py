@@ -20,7 +20,7 @@ from ..prepare.design import Design
 from ..results.summary import inert
 from ..tables.files import read_table
 from ..tables.files.locate import as_path, is_parquet, write_whole
-from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES
+from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES, as_flags
 from .demo import demo
 
 
@@ -73,7 +73,12 @@ def _model(options: Namespace) -> Model:
     if design := _given(options, DESIGN_OPTIONS):
         arguments["design"] = Design(**design)
     if survey := _given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):
-        arguments["survey"] = Design(**{k.removeprefix("survey_"): v for k, v in survey.items()})
+        try:
+            arguments["survey"] = Design(
+                **{k.removeprefix("survey_"): v for k, v in survey.items()}
+            )
+        except PPIError as error:
+            raise PPIError(as_flags(str(error)).replace("--", "--survey-")) from None
     arguments["predictor"] = options.predictor
     if options.predicted:
         outcome = options.what.partition("~")[0].strip()

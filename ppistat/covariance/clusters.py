@@ -71,34 +71,34 @@ def stratified_rows(influence: Influence, terms: RowTerms) -> Total:
     assert problem.first_phase is not None and problem.first_phase.rows is not None
     rows, (proxy, pool) = problem.first_phase.rows, problem.predictions
 
-    def moments(block: Block) -> tuple[Array, Array, Array, Array]:
+    def moments(block: Block) -> tuple[Array, ...]:
         return total(_moments(rows, piece, terms(piece)) for piece in block.split(len(terms.bread)))
 
-    products, sums, scaled, masses = pool.sum(moments)
-    carry = terms.to_parameters(sums.sum(axis=0))
+    products, sums, scaled, masses, whole = pool.sum(moments)
+    carry = terms.to_parameters(whole)
     own = terms(proxy) @ carry
     # The labeled rows went in with m alone. Their z takes its place.
     before, after = _moments(rows, proxy, own), _moments(rows, proxy, own + terms.errors)
     matrix = carry.T @ products @ carry + after[0] - before[0]
     if rows.fixed_size:
         sums, scaled = sums @ carry + after[1] - before[1], scaled @ carry + after[2] - before[2]
-        means = sums / rows.counts[:, None] * (rows.counts > 1)[:, None]
+        counts = rows.counts - masses[:, 2]
+        means = sums / np.maximum(counts, 1)[:, None] * (counts > 1)[:, None]
         dropped = (rows.counts - masses[:, 0]) * rows.scale  # such rows stay, with z = 0
         matrix += gram(means, masses[:, 1] + dropped) - means.T @ scaled - scaled.T @ means
     return Total(matrix, [np.square(own + terms.errors) * rows.scales(proxy)[:, None]])
 
 
-def _moments(
-    rows: StratifiedRows, block: Block, values: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Σ s zz'; and in each stratum Σ z, Σ s z, and its count of rows beside Σ s."""
+def _moments(rows: StratifiedRows, block: Block, values: Array) -> tuple[Array, ...]:
+    """Σ s zz'; in each stratum Σ z of the rows that were not certain, Σ s z and counts; and Σ z."""
     scale = rows.scales(block)
     add = partial(group_sums, codes=rows.strata(block), size=len(rows.ids))
-    masses = add(np.column_stack([np.ones(len(block)), scale]))
-    return gram(values, scale), add(values), add(values * scale[:, None]), masses
+    masses = add(np.column_stack([np.ones(len(block)), scale, scale == 0]))
+    sums, scaled = add(values * (scale > 0)[:, None]), add(values * scale[:, None])
+    return gram(values, scale), sums, scaled, masses, values.sum(axis=0)
 
 
-def with_pairs(influence: Influence, terms: Array) -> tuple[Array, Array]:
+def with_pairs(influence: Influence, terms: Array, finite: bool) -> tuple[Array, Array]:
     """Σ tt' over the labeled rows, plus the products of rows in one cluster; and its units' terms.
 
     For these N rows, those products count only as far as a cluster's rows were labeled together.
@@ -106,10 +106,8 @@ def with_pairs(influence: Influence, terms: Array) -> tuple[Array, Array]:
     problem, matrix, units = influence.problem, gram(terms), terms
     if problem.first_phase is None or not problem.first_phase.clusterings:
         return matrix, units
-    clusterings, by_row = problem.first_phase.clusterings, matrix.copy()
-    shares = (
-        _labeled_together(influence, clusterings) if influence.finite else np.ones(len(clusterings))
-    )
+    clusterings, by_row = problem.first_phase.ways, matrix.copy()
+    shares = _labeled_together(influence, clusterings) if finite else np.ones(len(clusterings))
     for clustering, share in zip(clusterings, shares, strict=True):
         codes = recoded(problem.labeled.ids[:, clustering.column])
         count = int(codes.max()) + 1

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.blocks import Array, Block, total
 from ..core.linalg import gram, without_negative_part
 from ..errors import PPIError
-from .clusters import cluster_sums, stratified_rows
+from .clusters import cluster_sums, stratified_rows, with_pairs
 from .influence import Influence, Total, Variance
 from .rows import RowTerms
 
@@ -72,7 +72,9 @@ def sampled(influence: Influence, second: Variance) -> Total:
     )
     fractions = phase.fractions(influence.problem.labeled)[:, None]
     if not sampling.designed:
-        matrix = whole.matrix + gram(terms.errors * np.sqrt(fractions * (1 - influence.fraction)))
+        matrix, hidden = whole.matrix, terms.errors * np.sqrt(fractions * (1 - influence.fraction))
+        if fractions.any():
+            matrix = matrix + with_pairs(influence, hidden, finite=True)[0]
         if len(phase.clusterings) > 1 or phase.rows is not None:
             matrix = without_negative_part(matrix)
         return replace(whole, matrix=matrix)

@@ -16,7 +16,7 @@ _MUCH = 1.25
 
 def _simple(influence: Influence, terms: Array) -> Variance:
     """(1 - n/N) Σ tt', for terms t = w Δ. With w = 1/n that is (1/n - 1/N) V̂₂."""
-    matrix, deviations = with_pairs(influence, terms)
+    matrix, deviations = with_pairs(influence, terms, influence.finite)
     unlabeled = np.sqrt(1 - influence.fraction)
     return Variance(
         matrix * np.outer(unlabeled, unlabeled), influence.n * matrix, deviations * unlabeled
@@ -63,7 +63,7 @@ def design(influence: Influence) -> Variance:
     if influence.finite and not sampling.draws_clusters:
         unit = sampling.stages[0].unit
         rows = deviations if unit is None else deviations[unit]
-        paired, deviations = with_pairs(influence, rows)
+        paired, deviations = with_pairs(influence, rows, finite=True)
         matrix = matrix + paired - gram(rows)
     matrix = sum(map(gram, later), matrix)
     return Variance(matrix, influence.per_label(matrix), deviations)

@@ -23,10 +23,11 @@ from ..tables.formulas.factors import Factor
 from ..tables.outcome import Outcome
 from .balance import Profile
 from .checks import Probes, Screening
-from .first_phase import PhaseReader, with_clusters
+from .first_phase import with_clusters
 from .groups import columns_of
 from .labels import Parameters, check_label_count, check_range
 from .problem import Predictions, Rows
+from .survey import PhaseReader
 
 
 @dataclass(kw_only=True, eq=False)

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from ..core.blocks import Array, Block
+from ..core.linalg import dense
 from ..equation.problem import Problem
 from ..sampling.groups import group_sums
-from .labels import Parameters
+
+if TYPE_CHECKING:
+    from .problem import Rows
 
 _FALSE_ALARM = 2e-6  # for each tail of each comparison
 
@@ -26,6 +30,8 @@ class Profile:
     indicators: list[int]
     #: The predictions should be probabilities.
     chances: bool
+    #: The median of the labeled rows' survey weights.
+    weight: float | None = None
 
     @classmethod
     def of(cls, proxy: Block, chances: bool, regression: bool) -> Profile:
@@ -38,10 +44,13 @@ class Profile:
                 np.ptp(proxy.exog, axis=0) > 0
             )
             indicators = np.flatnonzero(coded).tolist()
-        return cls(cuts, indicators, chances)
+        weight = None if proxy.weights is None else float(np.median(proxy.weights)) * (1 + 1e-6)
+        return cls(cuts, indicators, chances, weight)
 
     def _marks(self, block: Block) -> list[Array]:
         below = [block.endog[:, 0] <= cut for cut in self.cuts]
+        if self.weight is not None and block.weights is not None:
+            below.append(block.weights <= self.weight)
         return below + [block.exog[:, at] == 1 for at in self.indicators]
 
     def __call__(self, block: Block) -> Array:
@@ -49,36 +58,41 @@ class Profile:
         wild = np.abs(block.endog[:, :1] - 0.5) > 1 if self.chances else False
         return np.array([np.count_nonzero(marks) for marks in (*self._marks(block), wild)])
 
-    def doubts(self, problem: Problem, shares: Array, parameters: Parameters) -> list[str]:
+    def doubts(self, problem: Problem, shares: Array, rows: Rows) -> list[str]:
         """A warning, if the labeled rows differ from all rows far beyond chance."""
-        if not len(shares):
+        proxy, sampling, names = problem.predictions[0], problem.sampling, rows.parameters.columns
+        marks = self._marks(proxy)
+        facts = [f"have predictions of at most {cut:.4g}" for cut in self.cuts]
+        facts += ["have one of the lighter survey weights"] * (self.weight is not None)
+        groups = [(names[at], rows.parameters.variable_of(at)) for at in self.indicators]
+        if rows.domain_sizes and not sampling.by_domain and np.prod(proxy.exog.shape) < 2e6:
+            marks += list(dense(proxy.exog).T)
+            shares = np.append(shares, np.array(rows.domain_sizes) / problem.nobs)
+            groups = [(name, rows.parameters.variable_of(0)) for name in names]
+        if not marks:
             return []
-        marks = np.column_stack(self._marks(problem.predictions[0])).astype(float)
-        seen, gaps = _gaps(problem, marks, shares)
-        gaps = gaps / -special.stdtrit(max(problem.sampling.df, 1), _FALSE_ALARM)
-        in_cuts, in_columns = np.split(gaps, [len(self.cuts)])
-        if in_columns.max(initial=0) > 1 and not problem.sampling.designed:
-            column, at = self.indicators[in_columns.argmax()], len(self.cuts) + in_columns.argmax()
-            return [
-                "The labeled rows do not look like a random sample of all rows: "
-                f"{parameters.columns[column]!r} marks {seen[at]:.1%} of them, against "
-                f"{shares[at]:.1%} of all. The estimate may be biased. If each level had its own "
-                f"quota of labels, give design=Design(strata={parameters.variable_of(column)!r})."
-            ]
-        if in_cuts.max(initial=0) > 1:
-            at = in_cuts.argmax()
-            remedy = (
-                "Check the design"
-                if problem.sampling.designed
-                else "Describe how they were drawn with design="
-            )
-            return [
-                "The labeled rows do not look like a random sample of all rows: "
-                f"{seen[at]:.0%} of their predictions are at most {self.cuts[at]:.4g}, against "
-                f"{shares[at]:.0%} of all. The estimate may be biased. {remedy}; or, if the "
-                "predictor was trained on them, use CrossFit."
-            ]
-        return []
+        seen, gaps = _gaps(problem, np.column_stack(marks).astype(float), shares)
+        gaps = gaps / -special.stdtrit(max(sampling.df, 1), _FALSE_ALARM)
+        if gaps.max() <= 1:
+            return []
+        if gaps[len(facts) :].max(initial=0) > 1:
+            at = len(facts) + gaps[len(facts) :].argmax()
+            name, variable = groups[at - len(facts)]
+            fact = f"are in {name!r}"
+            remedy = f"If each level had its own quota, give design=Design(strata={variable!r})."
+        else:
+            at = gaps.argmax()
+            fact, remedy = facts[at], "Check the design"
+            if not sampling.designed:
+                remedy = "Describe how they were drawn with design="
+            if at < len(self.cuts):
+                remedy += "; or, if the predictor was trained on them, use CrossFit."
+            else:
+                remedy += ", and give them the same survey weights as in the other rows."
+        return [
+            f"The labeled rows do not look like a random sample of all rows: {seen[at]:.1%} of "
+            f"them {fact}, against {shares[at]:.1%} of all. The estimate may be biased. {remedy}"
+        ]
 
 
 def _gaps(problem: Problem, marks: Array, shares: Array) -> tuple[Array, Array]:
@@ -86,7 +100,9 @@ def _gaps(problem: Problem, marks: Array, shares: Array) -> tuple[Array, Array]:
     sampling, mass = problem.sampling, problem.label_weights.sum()
     weights = problem.label_weights / mass
     seen = weights @ marks
-    variance = np.maximum(shares * (1 - shares), seen * (1 - seen)) * (weights @ weights)
+    variance = np.maximum(shares * (1 - shares), seen * (1 - seen))
+    # A rare mark may fall on the heavy rows.
+    variance *= np.where(np.minimum(shares, 1 - shares) < 0.1, weights.max(), weights @ weights)
     for clusters in sampling.units:
         if 1 < clusters.count < len(weights):
             size = int(clusters.codes.max()) + 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ from ..equation.problem import Problem
 from ..errors import Notes
 from ..tables.columns import Column
 from .balance import Profile
-from .labels import Parameters
+
+if TYPE_CHECKING:
+    from .problem import Rows
 
 _PROBES = 16
 
@@ -124,16 +126,13 @@ class Screening:
         self,
         found: tuple[Array, Array] | None,
         problem: Problem,
-        parameters: Parameters,
-        notes: Notes,
+        rows: Rows,
     ) -> tuple[list[str], int]:
         """Warn. Returns the warnings that wait for a fit, and the count of non-probabilities."""
         pool = problem.predictions[1]
         counts, matches = found or (0 * self.profile(problem.predictions[0]), np.zeros(1))
         counts = counts + sum(sign * self.profile(block) for sign, block in pool.edits())
-        self.probes.check(matches, self.unlabeled, notes)
+        self.probes.check(matches, self.unlabeled, rows.notes)
         has_others = pool.size > len(problem.labeled) and pool.size == problem.nobs
-        doubts = (
-            self.profile.doubts(problem, counts[:-1] / pool.size, parameters) if has_others else []
-        )
+        doubts = self.profile.doubts(problem, counts[:-1] / pool.size, rows) if has_others else []
         return doubts, int(counts[-1])

@@ -14,9 +14,9 @@ from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing
 from ..sampling.groups import GroupSums
 from ..sampling.stages import Sampling
-from ..tables.columns import Level, is_missing, plain, sorted_levels
+from ..tables.columns import Column, Level, is_missing, plain, sorted_levels
 from ..tables.ids import joint_ids, positions
-from ..tables.inputs import SplitRows
+from ..tables.inputs import InputTables, SplitRows, any_missing
 from .design import Design, as_names, design_columns
 
 _FALSE_ALARM = 1e-5  # for each tail
@@ -87,6 +87,31 @@ def strata_counts(name: str | None, frame: pd.DataFrame) -> Counter[Level]:
     return Counter(counts[counts > 0].to_dict())
 
 
+def marks_the_sample(design: Design | None, inputs: InputTables, targets: list[Column]) -> Column:
+    """The column of `data` that only sampled rows have a weight in, if some lack a label."""
+    if design is None or inputs.labeled is not None or not (named := _chance_columns(design)):
+        return None
+    tally = partial(_marked, design, targets)
+    rows, marked, labeled, mass, labeled_mass = inputs.first.reduce(tally, [*named, *targets])
+    if not (labeled < marked < rows and labeled_mass > 0):
+        return None
+    # The probabilities may also be those of all rows that could be drawn. The sum tells.
+    gap, labeled_gap = (abs(np.log(each / rows)) for each in (mass, labeled_mass))
+    return named[0] if gap < max(labeled_gap, 0.3) else None
+
+
+def _marked(design: Design, targets: list[Column], frame: pd.DataFrame) -> Array:
+    values = frame[_chance_columns(design)].apply(pd.to_numeric, errors="coerce")
+    values = values.to_numpy(float, na_value=np.nan).prod(axis=1)
+    marked, labeled = values > 0, ~any_missing(frame, targets)
+    weights = (
+        np.where(marked, values, np.inf) ** -1.0 if design.probs else np.where(marked, values, 0)
+    )
+    return np.array(
+        [len(frame), marked.sum(), (marked & labeled).sum(), weights.sum(), weights[labeled].sum()]
+    )
+
+
 def check_strata(design: Design, frame: Frame, tables: SplitRows) -> None:
     count = partial(strata_counts, design.strata)
     if design.strata is None or not frame.strata or set(frame.strata) <= set(count(tables.labeled)):
@@ -119,7 +144,18 @@ def size_was_random(design: Design, frame: Frame, sample: pd.DataFrame, weights:
         expected = frame.rows / weights[0]
     else:
         return False
+    if design.probs is not None and _look_rounded(1 / weights):
+        rounding = max(rounding, 0.005 * expected)
     return bool(rounding < abs(n - expected) < 5 * np.sqrt(expected) + 2)
+
+
+def _look_rounded(chances: Array) -> bool:
+    """0.133 may stand for 2/15, but 0.05 is taken at its word."""
+    digits = chances / 10.0 ** np.floor(np.log10(chances))
+    short, long = (
+        np.allclose(digits, digits.round(places), rtol=0, atol=1e-9) for places in (1, 4)
+    )
+    return long and not short
 
 
 def check_weights(
@@ -135,7 +171,7 @@ def check_weights(
         "survey= instead."
     ) * everywhere
     if not _sum_fits(design, frame, sampling, whole, critical):
-        remedy = "rescale the weights, or check the rows."
+        remedy = "rescale the weights, or keep sampled rows that got no label in labeled=."
         if abs(abs(mass - frame.rows) - n) < 1:
             remedy = (
                 "the gap is n, and population= includes the labeled rows while unlabeled= does not."
@@ -173,9 +209,12 @@ def _sum_fits(
         allowed = max(0.005, 0.5 * n / rows * np.allclose(weights, weights.round()))
         return bool(abs(np.log(mass / rows)) <= allowed)
     # A sample that missed the heavy rows understates its error. The count of labels cannot.
-    expected = frame.chances[0] if frame.chances is not None and design.probs else np.inf
-    if not design.clusters and abs(n - expected) < 4 * np.sqrt(n) + 1:
-        return True
+    if design.probs is not None and not design.clusters and whole:
+        if frame.chances is not None:
+            expected, squares = frame.chances[:2]
+            return bool(abs(n - expected) < 3.3 * np.sqrt(max(expected - squares, 0.0)) + 1)
+        if not np.ptp(weights):
+            return bool(abs(1 - rows / mass) < 3.3 * error + 1 / n)
     # Likewise one that missed the large clusters.
     least = 0.7 if sampling.draws_clusters and mass < rows else 0.1
     return bool(abs(np.log(mass / rows)) <= max(least, min(critical, 6.0) * error))

@@ -65,7 +65,7 @@ class Parameters:
                 f"{limits.GROUPS:,} estimates. Merge some, or estimate a part of them at a time."
             )
         columns = list(compress(columns, domains.has_label))
-        return cls(columns, names, list(compress(names, has_label)))
+        return cls(columns, names, list(compress(names, has_label)), variables=[list(domains.by)])
 
 
 def class_names(classes: Sequence[Level], columns: list[str]) -> list[str]:

@@ -119,9 +119,7 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         smoother=predictions.smoother,
         first_phase=rows.first_phase,
     )
-    doubts, non_probabilities = predictions.screening.report(
-        predictions.found, problem, rows.parameters, rows.notes
-    )
+    doubts, non_probabilities = predictions.screening.report(predictions.found, problem, rows)
     problem = _conditioned(problem, rows.parameters.columns)
     return ModelData(problem, rows, list(rows.notes.lines), non_probabilities, doubts)
 

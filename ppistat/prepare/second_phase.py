@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.blocks import Array, Block
 from ..errors import Notes, PPIError
 from ..sampling.groups import recoded
-from ..sampling.stages import Clusters, Sampling, Stage
+from ..sampling.stages import Clusters, Nonresponse, Sampling, Stage
 from ..tables.columns import plain
 from ..tables.inputs import SplitRows
 from .design import Design, changed, is_weighted
@@ -113,20 +113,46 @@ def _of_respondents(
         weights = (
             1 / np.prod([d.chances for d in draws], axis=0) if design.fpc else np.ones(len(sample))
         )
+    nonresponse = None
     if not responded.all():
-        rates = _response_rates(draws[0], weights, responded)
-        # Answering is one more draw, which the last stage takes on.
-        draws[-1] = replace(draws[-1], chances=draws[-1].chances * rates)
-        draws, weights = [draw.among(responded) for draw in draws], (weights / rates)[responded]
+        draws, weights, nonresponse = _answered(design, draws, weights, responded)
     return Sampling(
         weights,
-        stages_of(design, draws),
+        stages_of(design, draws) + _answering(draws, nonresponse, responded.mean()),
+        nonresponse=nonresponse,
         classes=None if is_weighted(design) else np.zeros(len(weights), int),
         designed=True,
         without_replacement=bool(design.fpc)
         or design.pps in ("poisson", "brewer")
         or bool(draws[-1].chances.all()),
     )
+
+
+def _answered(
+    design: Design, draws: list[Draw], weights: Array, responded: Array
+) -> tuple[list[Draw], Array, Nonresponse]:
+    """The respondents' draws, and their weights with those of the others added."""
+    rates, last = _response_rates(draws[0], weights, responded), draws[-1]
+    adjusted = np.where(responded, weights / rates, 0.0)
+    if last.units.max() + 1 == len(weights):
+        # Where single rows were drawn, answering only makes their sample smaller.
+        draws = [*draws[:-1], replace(last, chances=last.chances * rates)]
+        excess = (np.sqrt(rates) - 1) * (design.pps == "poisson")
+    else:
+        drawn, kept = (np.bincount(last.units, each)[last.units] for each in (weights, adjusted))
+        excess = np.divide(drawn, kept, out=np.ones(len(kept)), where=kept > 0) - 1
+    draws = [draw.among(responded) for draw in draws]
+    return draws, adjusted[responded], Nonresponse(draws[0].strata, excess[responded])
+
+
+def _answering(
+    draws: list[Draw], nonresponse: Nonresponse | None, rate: float
+) -> tuple[Stage, ...]:
+    """Within clusters, answering is one more stage."""
+    reached = np.prod([draw.chances for draw in draws], axis=0)
+    if nonresponse is None or draws[-1].units.max() + 1 == len(reached) or not reached.any():
+        return ()
+    return (Stage(None, nonresponse.strata, reached * (1 - rate), np.full(len(reached), rate)),)
 
 
 def _response_rates(draw: Draw, weights: Array, responded: Array) -> Array:
@@ -149,11 +175,13 @@ def _subset(sampling: Sampling, kept: Array) -> Sampling:
             for stage in stages
         )
 
+    missing = sampling.nonresponse
     return replace(
         sampling,
         weights=sampling.weights[kept],
         stages=subset(sampling.stages),
         classes=None if sampling.classes is None else sampling.classes[kept],
+        nonresponse=missing and Nonresponse(missing.strata[kept], missing.excess[kept]),
         alternatives={pps: subset(stages) for pps, stages in sampling.alternatives.items()},
     )
 

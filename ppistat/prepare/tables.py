@@ -35,12 +35,13 @@ from ..tables.reader import BlockReader, first_pass
 from .balance import Profile
 from .checks import Probes, Screening
 from .design import Design, as_names, design_columns
-from .first_phase import PhaseReader, read_first_phase
-from .frame import Frame, cluster_key
+from .first_phase import read_first_phase
+from .frame import Frame, cluster_key, marks_the_sample
 from .groups import group_columns
 from .labels import Parameters, check_label_count, check_range
 from .problem import Predictions, Rows
 from .second_phase import design_sampling
+from .survey import PhaseReader
 
 _FEW_LEVELS = 20
 
@@ -158,6 +159,7 @@ def _split(spec: Specification, notes: Notes) -> SplitRows:
         notes,
         None if spec.design is None else as_names(spec.design.weights),
         as_names(spec.survey and spec.survey.weights),
+        marks_the_sample(spec.design, inputs, predictors.targets),
     )
 
 
@@ -182,6 +184,9 @@ def _first_phase(
     if spec.survey is None and not keys:
         return None, None
     phase, reader = read_first_phase(spec.survey, keys, spec.finite, tables, notes)
+    if spec.survey is not None:
+        size = "" if phase.size is None else f" Their weights sum to {phase.size:,.6g}."
+        notes.add(f"The rows are a survey: {spec.survey!r}.{size}")
     if design is not None and design.strata is not None and design.strata in complete:
         ids = np.unique(group_ids(tables.labeled[design.strata]))
         reader = replace(reader, strata=(design.strata, ids))

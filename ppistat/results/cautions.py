@@ -36,7 +36,9 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
             "its variance, so it gets no interval. Label more of it, or merge it."
         )
     if (confined := in_one_cluster(prepared)).any():
-        notes.add(
+        # Beside fixed effects that is routine, but an error of next to nothing may mislead.
+        vanishes = fit.covariance.cov.diagonal() * n < 1e-8 * fit.covariance.V1.diagonal()
+        (notes.warn if vanishes.any() else notes.add)(
             f"{listing(np.array(prepared.rows.parameters.columns)[confined])} varies in a single "
             "cluster. Clusters cannot measure the error of such effects, nor of an intercept "
             "beside them, so do not use their intervals."

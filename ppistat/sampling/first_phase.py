@@ -35,8 +35,10 @@ class StratifiedRows:
     counts: Array
     scale: Array
     fractions: Array
-    #: A row's own chance is this over its weight. It is 0 unless `pps` asks for that.
+    #: A row's chance is this over its weight; 0 if the weights are no probabilities.
     chance: float = 0.0
+    #: Each row's own chance enters the variance, and not only whether it is 1.
+    own_chances: bool = False
     fixed_size: bool = True
 
     def strata(self, block: Block) -> Array:
@@ -44,7 +46,8 @@ class StratifiedRows:
 
     def chances(self, block: Block) -> Array:
         if self.chance and block.weights is not None:
-            return np.minimum(self.chance / block.weights, 1.0)
+            chances = self.chance / block.weights
+            return np.where(chances > 1 - 1e-7, 1.0, chances * self.own_chances)
         return self.fractions[self.strata(block)]
 
     def scales(self, block: Block) -> Array:
@@ -58,6 +61,11 @@ class FirstPhase:
     is_survey: bool = False
     #: Σ d, the size of a weighted survey's population.
     size: float | None = None
+
+    @property
+    def ways(self) -> list[Clustering]:
+        """The ways of clustering and their overlaps: all but a survey's later stages."""
+        return [each for each in self.clusterings if each.primary or each.stage is None]
 
     def fractions(self, block: Block) -> Array:
         """Each row's chance to be among the N, as far as the variance allows for it."""

@@ -55,6 +55,23 @@ class Clusters:
 
 
 @dataclass(frozen=True)
+class Nonresponse:
+    """Respondents took on weight, but the sum of the weights in a stratum stayed as it was drawn.
+
+    So in the variance a unit keeps its drawn weight on the stratum's mean. Both are for each row.
+    """
+
+    strata: Array
+    #: The drawn weight over the adjusted one, less 1.
+    excess: Array
+
+    def restored(self, terms: Array, weights: Array) -> Array:
+        sums = group_sums(np.column_stack([terms, weights]), self.strata, self.strata.max() + 1)
+        sums = sums[self.strata]
+        return terms + sums[:, :-1] * (self.excess * weights / sums[:, -1])[:, None]
+
+
+@dataclass(frozen=True)
 class Sampling:
     """w_j = d_j/(N π_j), and the stages that give the variance of Σ w_j v_j."""
 
@@ -70,6 +87,7 @@ class Sampling:
     without_replacement: bool = True
     #: The clusters of the first phase. Labels in one are not independent either.
     correlated: tuple[Clusters, ...] = ()
+    nonresponse: Nonresponse | None = None
     #: The stages under each `pps` that the user might have meant instead.
     alternatives: dict[str, tuple[Stage, ...]] = field(default_factory=dict)
 
@@ -124,6 +142,8 @@ class Sampling:
     def deviations(self, values: Array) -> list[Array]:
         """For each stage D, such that the variance of Σ w_j v_j is the sum of the D'D."""
         terms = self.centered(values * self.weights[:, None])
+        if self.nonresponse is not None and self.classes is None:
+            terms = self.nonresponse.restored(terms, self.weights)
         return [stage.deviations(terms) for stage in self.stages]
 
     def variance(self, values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from numbers import Real
 
@@ -11,6 +12,8 @@ import pandas as pd
 from ..core.blocks import Array
 from ..errors import PPIError, show
 from .columns import Column, is_missing, plain, where
+
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def group_ids(column: pd.Series) -> Array:
@@ -26,6 +29,11 @@ def group_ids(column: pd.Series) -> Array:
         return _number_ids(values)[codes]
     values = np.fromiter(distinct, object)
     ids = pd.util.hash_array(np.fromiter(map(str, values), object)).view(np.int64)
+    # One table may hold as text what another holds as a number.
+    digits = np.array(
+        [isinstance(value, str) and bool(_WHOLE.fullmatch(value)) for value in values], bool
+    )
+    ids[digits] = values[digits].astype(np.int64)
     numeric = np.array([isinstance(value, Real) for value in values], bool)
     ids[numeric] = _number_ids(values[numeric].astype(float))
     return ids[codes]

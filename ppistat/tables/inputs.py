@@ -210,10 +210,13 @@ def _filtered(
     return _unless_empty(function, frame), len(frame), lost
 
 
-def _labeled_rows(
-    targets: Sequence[Column], columns: Columns, frame: pd.DataFrame
+def _sampled_rows(
+    targets: Sequence[Column], mark: Column, columns: Columns, frame: pd.DataFrame
 ) -> list[pd.DataFrame]:
-    return [(frame if columns is None else frame[list(columns)])[~any_missing(frame, targets)]]
+    sampled = ~any_missing(frame, targets)
+    if mark is not None:
+        sampled |= ~(is_missing(frame[mark]) | is_zero(frame[mark]))
+    return [(frame if columns is None else frame[list(columns)])[sampled]]
 
 
 def split_rows(
@@ -225,26 +228,29 @@ def split_rows(
     notes: Notes,
     design_weights: Sequence[Column] | None = None,
     survey_weights: Sequence[Column] = (),
+    mark: Column = None,
 ) -> SplitRows:
     """Find the labeled rows: those in which all of `targets` are known.
 
-    `design_weights` is None without a design. A label with a weight of zero is not used.
+    `design_weights` is None without a design. A label with a weight of zero is not used. In
+    `data`, the rows with a value in the column `mark` were sampled too.
     """
     first, rest = inputs.first, inputs.rest
     require(unique(targets, required, columns or ()), first.columns, first.role)
     keep = RowFilter(tuple(required), missing == "raise", first.role, weights=tuple(survey_weights))
     if inputs.labeled is None:
-        sample = stack(first.reduce(partial(_labeled_rows, targets, columns), columns))
+        sample = stack(first.reduce(partial(_sampled_rows, targets, mark, columns), columns))
     else:
         sample = first.collect(columns)
     kept, lost = keep.complete(sample)
     unknown = any_missing(sample, targets)
 
     if unknown.any():
+        part = "the sample" if inputs.labeled is None else "`labeled`"
         names = listing(name for name in targets if is_missing(sample[name]).any())
         if missing == "raise":
             raise PPIError(
-                f"{names} is missing in {where(sample.index, unknown)} of `labeled`. Label those "
+                f"{names} is missing in {where(sample.index, unknown)} of {part}. Label those "
                 "rows, or use missing='drop' to count them as unlabeled."
             )
         effect = "which is valid only if they are missing at random"
@@ -254,13 +260,13 @@ def split_rows(
                 "only if they are missing at random within it"
             )
         notes.warn(
-            f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of `labeled`. "
+            f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of {part}. "
             f"They count as unlabeled, {effect}."
         )
     unused = np.any([unknown, *(is_zero(sample[name]) for name in design_weights or ())], axis=0)
-    spare = None
-    if (kept & unused).any() and (rest is None or rest.role != "population"):
-        spare = sample[kept & unused]
+    spare, moved = None, kept & unused & ~(unknown & (inputs.labeled is None))
+    if moved.any() and (rest is None or rest.role != "population"):
+        spare = sample[moved]
     kept &= ~unused
     if rest is not None:
         where_unlabeled = tuple(targets) if inputs.labeled is None else ()

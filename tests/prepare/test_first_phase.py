@@ -11,6 +11,7 @@ from ppistat import (
     CrossFit,
     Design,
     PPIError,
+    PPIWarning,
     ppi_glm,
     ppi_logit,
     ppi_mean,
@@ -243,3 +244,60 @@ def test_a_bad_survey_is_named():
             )
     with pytest.raises(PPIError, match="`unlabeled` has no column 'd'"):
         ppi_mean("y", ROWS[LABELED], ROWS[~LABELED].drop(columns="d"), "y_hat", survey=SURVEY)
+
+
+@pytest.mark.parametrize("method", ["ppi", "auto"])
+def test_clusters_that_are_named_twice_count_once(method):
+    model = ppi_mean("y", data=ROWS, predictor="y_hat", survey=Design(clusters="site", weights="d"))
+    same_fit(
+        model.fit(method, cov_type="HC3", cov_kwds={"groups": "site"}),
+        model.fit(method, cov_type="HC3"),
+    )
+
+
+def test_groups_within_a_survey_s_strata_are_its_clusters():
+    apart, together = (
+        ppi_mean("y", data=ROWS, predictor="y_hat", survey=each)
+        for each in (Design("stratum", weights="d"), SURVEY)
+    )
+    same_fit(apart.fit("auto", cov_kwds={"groups": "site"}), together.fit("auto"))
+
+
+def test_a_survey_s_clusters_may_have_been_labeled_whole():
+    rows = FULL.assign(y=(FULL.y + np.sin(FULL.site)).where(FULL.site < 20), sites=60)
+    expected = ppi_mean("y", data=rows, predictor="y_hat").fit(**clustered("site", target="finite"))
+    for survey, target in (
+        (Design(clusters="site"), "finite"),
+        (Design(clusters="site", fpc="sites"), None),
+    ):
+        close(
+            ppi_mean("y", data=rows, predictor="y_hat", survey=survey).fit(target=target).bse,
+            expected.bse,
+            0.02,
+        )
+
+
+@pytest.mark.parametrize("pps", ["replacement", "brewer", "poisson"])
+def test_a_survey_s_certain_rows_add_no_variance(pps):
+    rows, design = (
+        FULL.assign(p=np.where(FULL.x > 1, 1.0, 0.1 + FULL.z / 2)),
+        Design(probs="p", pps=pps),
+    )
+    ours, theirs = (
+        ppi_total("y", rows, **{role: design}).fit("classical") for role in ("survey", "design")
+    )
+    close(ours.bse, theirs.bse, 1e-4)
+
+
+def test_labeled_rows_with_other_survey_weights_get_a_warning():
+    labeled = ROWS[LABELED].assign(d=lambda rows: 7 * rows.d)
+    with pytest.warns(PPIWarning, match="same survey weights"):
+        ppi_mean("y", labeled, population=ROWS, predictor="y_hat", survey=Design(weights="d")).fit()
+
+
+def test_ids_may_be_text_in_one_table():
+    ours = ppi_mean("y", ROWS[LABELED].astype({"site": str}), ROWS[~LABELED], "y_hat")
+    same_fit(
+        ours.fit(**clustered("site")),
+        ppi_mean("y", data=ROWS, predictor="y_hat").fit(**clustered("site")),
+    )

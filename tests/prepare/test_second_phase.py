@@ -190,3 +190,46 @@ def test_survey_weights_in_the_wrong_place_are_pointed_out():
         assert any("survey=" in str(each.message) for each in caught)
     with pytest.raises(PPIError, match=r"survey=Design\(weights="):
         ppi_ols("y ~ x", data=rows, predictor="y_hat", weights="w")
+
+
+def test_nonrespondents_are_found_in_one_table():
+    sampled = ROWS.index % 3 == 0
+    rows, design = (
+        hidden(sampled & (ROWS.index % 10 > 0), w=np.where(sampled, 3, np.nan)),
+        Design(weights="w"),
+    )
+    with pytest.warns(PPIWarning, match="100 of the 1,000 rows.*pass their weight"):
+        apart = ppi_total("y", rows[sampled], population=rows, predictor="y_hat", design=design)
+        same_fit(total(rows, design), apart.fit())
+
+
+@pytest.mark.filterwarnings("ignore:'y' is missing")
+def test_nonresponse_in_clusters_has_the_variance_of_repeated_samples():
+    rng, frame, found = (
+        np.random.default_rng(0),
+        ROWS.assign(y=ROWS.y + 5, site=ROWS.index // 50, sites=60),
+        [],
+    )
+    for _ in range(150):
+        sample = frame[frame.site.isin(rng.choice(60, 45, replace=False))]
+        sample = sample.assign(y=sample.y.where(rng.random(len(sample)) < 0.7))
+        results = ppi_total("y", sample, design=Design(clusters="site", fpc="sites")).fit(
+            "classical"
+        )
+        found.append([results.params.iloc[0], results.bse.iloc[0]])
+    estimates, errors = np.array(found).T
+    assert errors.mean() == pytest.approx(estimates.std(), rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:With pps=")
+def test_a_rounded_probability_is_no_sign_of_coins():
+    assert "pps='replacement'" in str(
+        total(hidden(ROWS.index < 400, p=0.133), Design(probs="p")).summary()
+    )
+
+
+def test_quotas_that_a_design_does_not_name_get_a_warning():
+    with pytest.warns(PPIWarning, match=r"Design\(strata='g'\)"):
+        ppi_mean(
+            "y", data=hidden(QUOTA), predictor="y_hat", by="g", design=Design(strata="c_hat")
+        ).fit()
