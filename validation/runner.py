@@ -44,6 +44,7 @@ def _is_peer(study):
 def _fingerprint(study):
     """Batches are reused only if the code that made them has not changed since."""
     files = [Path(study.__code__.co_filename), HERE / "cases.py"]
+    files += [HERE / "league" / name for name in ("populations.py", "scenarios.py")]
     if not _is_peer(study):
         files += sorted(Path(ppistat.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
