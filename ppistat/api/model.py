@@ -68,6 +68,11 @@ class Model:
                 f"{data.non_probabilities:,} predictions from {rows.predictor} are far outside 0 "
                 "to 1, so they are no probabilities. Convert them, or use method='auto'."
             )
+        if chosen.uses_predictions and not chosen.tuned and problem.levels:
+            raise Refused(
+                f"method={method!r} must have predictions on the outcome's scale, but "
+                f"{rows.predictor} is text. method='auto' calibrates it level by level."
+            )
         if chosen.uses_predictions and not pool:
             problem = problem.unpooled()
         record = make_record(data, options, *chosen.fit(problem, options))

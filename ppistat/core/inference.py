@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from .blocks import Array
+from .satterthwaite import Noise, blended
 
 #: The levels at which a quantile's interval is exact. Between them it is interpolated.
 ALPHAS = np.unique(
@@ -56,6 +57,11 @@ class Inference:
     alphas: Array | None = None
     lower: Array | None = None
     upper: Array | None = None
+    #: What gives a contrast its own degrees of freedom.
+    noise: Noise | None = None
+    #: A Wilson interval goes on to 0 or 1 if Wald's test does not reject that, so that t and p
+    #: agree.
+    reaches_bounds: bool = False
 
     @property
     def bse(self) -> Array:
@@ -63,7 +69,9 @@ class Inference:
 
     @property
     def tvalues(self) -> Array:
-        return standardized(self.params, self.bse)
+        if self.alphas is None:
+            return standardized(self.params, self.bse)
+        return np.array([self.statistic(at, 0.0) for at in range(len(self.params))])
 
     @property
     def pvalues(self) -> Array:
@@ -82,6 +90,9 @@ class Inference:
         pull, share = critical**2 / self.trials, self.params
         half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
         bounds = ((share + pull / 2)[:, None] + np.outer(half, [-1, 1])) / (1 + pull)[:, None]
+        if self.reaches_bounds:
+            reached = np.column_stack([share, 1 - share]) <= (critical * self.bse)[:, None]
+            bounds = np.where(reached, [0.0, 1.0], bounds)
         return np.clip(
             bounds, np.outer(share, [0, 1]), np.column_stack([share, np.ones(len(share))])
         )
@@ -91,10 +102,50 @@ class Inference:
         if self.alphas is not None and self.lower is not None and self.upper is not None:
             below = _level_reached(self.alphas, self.lower[at], null)
             return min(below, _level_reached(self.alphas, -self.upper[at], -null))
-        error = np.sqrt(self.cov[at, at])
-        if self.trials is not None:
-            error = np.sqrt(max(null * (1 - null), 0.0) / self.trials[at])
-        return float(two_sided_p(standardized(self.params[at] - null, error), self.df[at]))
+        return float(two_sided_p(np.array(self.statistic(at, null)), self.df[at]))
+
+    def statistic(self, at: int, null: float) -> float:
+        """The t that goes with that p-value."""
+        estimate, error = self.params[at], np.sqrt(self.cov[at, at])
+        wald = float(standardized(estimate - null, error))
+        if self.alphas is not None:
+            level = self.pvalue(at, null)
+            inside = self.alphas[0] < level < 1
+            return (
+                float(np.sign(wald) * critical_value(level, self.df[at]))
+                if inside
+                else wald * (level < 1)
+            )
+        if self.trials is None:
+            return wald
+        score = standardized(
+            estimate - null, np.sqrt(max(null * (1 - null), 0.0) / self.trials[at])
+        )
+        if self.reaches_bounds and 0 <= null <= 1:
+            return float(np.clip(score, *standardized(estimate - np.array([1.0, 0.0]), error)))
+        return float(score)
+
+    def df_of(self, contrasts: Array) -> Array:
+        """The degrees of freedom of each row's combination of the parameters."""
+        if self.noise is not None:
+            return self.noise.df(contrasts)
+        return blended(contrasts, self.cov.diagonal(), self.df)
+
+    def joint_df(self, contrasts: Array) -> float:
+        if self.noise is not None:
+            return self.noise.joint_df(contrasts)
+        df = self.df_of(contrasts)
+        return float(df[0] if df.min() == df.max() else 1 / np.mean(1 / df))
+
+    def combined(self, contrasts: Array) -> Inference:
+        """Wald's pivots for these combinations of the parameters."""
+        used = contrasts.any(axis=0)
+        matrix = contrasts[:, used]
+        cov = matrix @ self.cov[np.ix_(used, used)] @ matrix.T
+        # Classes whose shares sum to one leave only rounding error, of either sign.
+        rounding = cov.diagonal() <= 1e-15 * np.square(np.abs(matrix) @ self.bse[used])
+        cov[rounding] = cov[:, rounding] = 0.0
+        return Inference(matrix @ self.params[used], cov, self.df_of(contrasts))
 
     def without(self, unknown: Array) -> Inference:
         """With no variance, and so no interval or test, for the parameters that are `unknown`."""
@@ -110,7 +161,8 @@ class Inference:
         """With NaN put in for the parameters that are not `present`."""
         trials = None if self.trials is None else spread(self.trials, present)
         params, cov, df = (spread(part, present) for part in (self.params, self.cov, self.df))
-        return replace(self, params=params, cov=cov, df=df, trials=trials)
+        noise = self.noise and self.noise.spread(present)
+        return replace(self, params=params, cov=cov, df=df, trials=trials, noise=noise)
 
 
 def spread(values: Array, present: Array) -> Array:

@@ -52,19 +52,26 @@ class OrderStatistics:
             self._count(np.union1d(self._cuts, _subdivide(low, high)))
         found = self._cuts[at]
         if bins.size:
-            values, weights = map(np.concatenate, self._reduce(partial(_inside, low, high)))
-            order = np.argsort(values, kind="stable")
-            counts, which = (
-                np.append(0, np.cumsum(weights[order])),
-                np.searchsorted(bins, at[between]),
+            values, weights = self._reduce(partial(_inside, low, high))
+            which = np.searchsorted(bins, at[between])
+            stop, passed = np.cumsum(sizes)[which], ranks[between] - self._up_to[at[between] - 1]
+            found[between] = _reaching(
+                np.concatenate(values), weights, stop - sizes[which], stop, passed
             )
-            stop = np.cumsum(sizes)[which]
-            start = stop - sizes[which]
-            wanted = counts[start] + (ranks[between] - self._up_to[at[between] - 1])
-            found[between] = values[
-                order[(np.searchsorted(counts, wanted) - 1).clip(start, stop - 1)]
-            ]
         return found
+
+
+def _reaching(
+    values: Array, weights: list[Array], start: Array, stop: Array, passed: Array
+) -> Array:
+    """For each run of the sorted values, the first at which the run's count reaches `passed`."""
+    if not weights:
+        return np.sort(values)[start + np.ceil(passed).astype(int) - 1]
+    order = np.argsort(values)
+    counts = np.append(0, np.cumsum(np.concatenate(weights)[order]))
+    return values[
+        order[(np.searchsorted(counts, counts[start] + passed) - 1).clip(start, stop - 1)]
+    ]
 
 
 def _counts(
@@ -83,7 +90,7 @@ def _inside(
     starts, stops = np.searchsorted(ordered, low, "right"), np.searchsorted(ordered, high)
     sizes = stops - starts
     rows = np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
-    return [ordered[rows]], [np.ones(len(rows), int) if weights is None else weights[rows]]
+    return [ordered[rows]], [] if weights is None else [weights[rows]]
 
 
 def _subdivide(low: Array, high: Array) -> Array:

@@ -7,7 +7,7 @@ correction is what few labels change. Each `cov_type` names one combination of t
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -103,8 +103,8 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
         total = kind.first_phase(influence, second)
     else:
         total = first_phase.sampled(influence, second)
-    floor = kind.correction.floor(influence, second)
-    total = replace(total, matrix=total.matrix + floor)
+    floor = kind.correction.floor(influence)
+    total = Total(total.matrix + floor, total.units)
     if not np.isfinite(total.matrix).all():
         raise PPIError(
             "The covariance overflows. Rescale the largest column, or check it for errors."
@@ -113,12 +113,13 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
     return Covariance(
         total.matrix,
         influence.V1,
-        second.per_label + influence.per_label(floor + zeros),
+        second.per_label + (influence.per_label(floor + zeros) if np.any(floor) else 0.0),
         plain.shares,
         kind.correction.df(influence, total) + zeros,
-        estimate.problem.has_domains & (influence.clusters_and_df[0] + zeros < 2),
+        influence.clusters_and_df[0] < 2 if estimate.problem.has_domains else zeros.astype(bool),
         second_phase.design_effect(influence, second.matrix + floor, total.matrix),
         [*second.cautions, *second_phase.other_readings(influence, second, total.matrix)],
+        None if estimate.curves else kind.correction.noise(influence, total),
     )
 
 
@@ -136,6 +137,11 @@ def infer(estimate: Estimate, options: Options) -> Fit:
     covariance = sandwich(estimate, options)
     if estimate.curves:
         return Fit(estimate, *invert_curves(estimate, covariance))
-    inference = Inference(estimate.problem.to_user(estimate.params), covariance.cov, covariance.df)
+    inference = Inference(
+        estimate.problem.to_user(estimate.params),
+        covariance.cov,
+        covariance.df,
+        noise=covariance.noise,
+    )
     inference = covariance_type(options).correction.bound(inference, estimate)
     return Fit(estimate, covariance, inference, covariance.cov.diagonal())

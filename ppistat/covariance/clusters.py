@@ -50,8 +50,7 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
             has_label = np.isin(ids, labeled_ids)
         matrix += clustering.sign * gram(deviations)
         if clustering.primary and len(labeled_ids) < fewest:
-            fewest, squares = len(labeled_ids), np.square(deviations)
-            kinds = [squares[has_label], squares[~has_label]]
+            fewest, kinds = len(labeled_ids), [[deviations[has_label]], [deviations[~has_label]]]
     return Total(matrix, kinds)
 
 
@@ -86,7 +85,7 @@ def stratified_rows(influence: Influence, terms: RowTerms) -> Total:
         means = sums / np.maximum(counts, 1)[:, None] * (counts > 1)[:, None]
         dropped = (rows.counts - masses[:, 0]) * rows.scale  # such rows stay, with z = 0
         matrix += gram(means, masses[:, 1] + dropped) - means.T @ scaled - scaled.T @ means
-    return Total(matrix, [np.square(own + terms.errors) * rows.scales(proxy)[:, None]])
+    return Total(matrix, [[(own + terms.errors) * np.sqrt(rows.scales(proxy))[:, None]]])
 
 
 def _moments(rows: StratifiedRows, block: Block, values: Array) -> tuple[Array, ...]:

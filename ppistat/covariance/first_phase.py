@@ -16,7 +16,7 @@ from .rows import RowTerms
 
 def finite(influence: Influence, second: Variance) -> Total:
     """These N rows are the whole target."""
-    return Total(second.matrix, [np.square(second.deviations)])
+    return Total(second.matrix, [[second.deviations]])
 
 
 def independent(influence: Influence, second: Variance) -> Total:
@@ -25,14 +25,16 @@ def independent(influence: Influence, second: Variance) -> Total:
     If a design drew clusters that only the labeled rows name, those are the independent units.
     """
     sampling, stage = influence.sampling, influence.sampling.stages[0]
-    shares = influence.weights if sampling.draws_clusters else influence.shares_of_rows
-    chance = np.zeros(len(stage.chance))
-    np.maximum.at(chance, sampling.units[0].codes, 1 / (influence.problem.nobs * shares))
-    if sampling.draws_clusters:
+    clustered = stage.unit is not None and sampling.draws_clusters
+    shares = influence.weights if clustered else influence.shares_of_rows
+    chance = 1 / (influence.problem.nobs * shares)
+    if stage.unit is not None:
+        by_row, chance = chance, np.zeros(len(stage.chance))
+        np.maximum.at(chance, stage.unit, by_row)
+    if clustered:
         chance = np.where(stage.chance > 0, stage.chance, np.minimum(chance, 1.0))
     deviations = stage.totals(influence.score * shares[:, None]) * np.sqrt(chance)[:, None]
-    terms = np.square(second.deviations) + np.square(deviations)
-    return Total(second.matrix + gram(deviations), [terms])
+    return Total(second.matrix + gram(deviations), [[second.deviations, deviations]])
 
 
 def two_sample(influence: Influence, second: Variance) -> Total:
@@ -90,4 +92,4 @@ def sampled(influence: Influence, second: Variance) -> Total:
     matrix = matrix + np.diag(np.maximum(second.matrix.diagonal() - matrix.diagonal(), 0.0))
     unshown = np.maximum(second.matrix.diagonal() - noise.diagonal(), 0.0)
     share = unshown / np.maximum(second.matrix.diagonal(), np.finfo(float).tiny)
-    return Total(matrix, [*whole.terms, np.square(second.deviations) * share])
+    return Total(matrix, [*whole.units, [second.deviations * np.sqrt(share)]])

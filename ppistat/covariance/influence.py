@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.linalg import gram, row_kron, solve
+from ..core.satterthwaite import Noise, Units
 from ..equation.options import Options
 from ..equation.problem import Equation, Estimate, Problem
 from ..errors import NoRoot
@@ -29,13 +30,14 @@ class Covariance:
     V1: Array
     V2: Array
     #: Each labeled row's share of each variance, up to a factor. Shape (n, p).
-    shares: Array
+    shares: Callable[[], Array]
     #: Degrees of freedom, for each parameter; infinite for normal quantiles.
     df: Array
     #: The domains whose labels lie in one cluster, and so show nothing of their variance.
     lonely: Array
     design_effect: Array | None = None
     cautions: Sequence[str] = ()
+    noise: Noise | None = None
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,7 @@ class Total:
     """The covariance over both phases."""
 
     matrix: Array
-    #: What each independent unit adds to each variance, with an array for each kind of unit.
-    terms: Sequence[Array]
+    units: Units
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,6 @@ class Influence:
     def V1(self) -> Array:
         return gram(self.score, self.shares_of_rows)
 
-    @property
     def shares(self) -> Array:
         terms = (self.rectifier - self.pooling) * self.weights[:, None]
         terms = (

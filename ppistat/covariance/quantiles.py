@@ -42,7 +42,7 @@ def invert_curves(
         cov,
         V1,
         V2,
-        covariance.shares[:, side],
+        lambda: covariance.shares()[:, side],
         df,
         np.zeros(count, bool),
         effect,

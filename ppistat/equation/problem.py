@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -42,10 +42,14 @@ class Problem:
     proxy: Block | None = None
     pool: Pool | None = None
     predictors: list[str] = field(default_factory=list)
+    #: For each predictor: its number of levels if it is categorical, and its columns hold codes.
+    levels: Mapping[int, int] = field(default_factory=dict)
     #: The predictions were learned from these labels.
     learned: bool = False
     #: Covariates are predicted too, so `proxy.exog` differs from `labeled.exog`.
     predicted_exog: bool = False
+    #: Only covariates are predicted: every row has its outcome.
+    outcome_known: bool = False
     #: The labeled rows with a wrong class for each discrete covariate that is predicted.
     misclassified: Block | None = None
     #: The user's parameters are `transform @ params`, when the columns had to be conditioned.
@@ -64,6 +68,11 @@ class Problem:
         """1/(N π_j): the weights of the second phase alone."""
         weights = self.sampling.weights
         return weights if self.labeled.weights is None else weights / self.labeled.weights
+
+    @property
+    def domains(self) -> Array:
+        """Each labeled row's domain."""
+        return self.labeled.exog.indices if self.has_domains else np.zeros(len(self.labeled), int)
 
     def by_parameter(self, values: Array) -> Array:
         """A value for each domain, repeated for each class of the outcome."""
@@ -162,7 +171,7 @@ class Equation:
         problem, family = self.problem, self.problem.family
         starts = family.starts(problem.labeled, problem.sampling.weights)
         drift = None
-        while (params := next(starts, None) if start is None else start) is not None:
+        while (params := _next_start(starts) if start is None else start) is not None:
             start = None
             try:
                 return linear_root(self, params) if family.linear else self._newton(params)
@@ -209,6 +218,12 @@ class Equation:
         )
 
 
+def _next_start(starts: Iterator[Array]) -> Array | None:
+    with suppress(np.linalg.LinAlgError):  # calibrated weights may cancel
+        return next(starts, None)
+    return None
+
+
 def _quiet_sums(family: Family, params: Array, kind: Jacobian, block: Block) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):  # numpy's error state does not travel to other workers
         return family.sums(params, block, block.weights, kind)
@@ -233,10 +248,12 @@ class Estimate:
     proxy_scores: Callable[[Block], Array] | None = None
     #: What was regressed out of the residuals, beyond the model's own columns.
     regressors: Array | None = None
+    #: That regression's weights, if they are not the sampling's.
+    regression_weights: Array | None = None
+    #: If the model's columns were not in it: the share of their leverage that the residuals have.
+    model_leverage: float | None = None
     #: The loadings carry g-weights, and go with the information of the whole equation.
     calibrated: bool = False
-    #: The factor by which the squared residuals were raised for tails that the labels missed.
-    inflation: float = 1.0
     remark: str = ""
     #: For quantiles: the equation of each, whose crossings give the interval.
     curves: Sequence[Curve] = ()

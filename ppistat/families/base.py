@@ -104,6 +104,10 @@ class Family(ABC):
     def _eta_unit(self, block: Block) -> float:
         return 1.0
 
+    def variances(self, params: Array, block: Block) -> Array:
+        """Each row's variance V(μ), up to a factor."""
+        return np.ones(len(block))
+
     def working_weights(self, params: Array, block: Block) -> Array:
         """The row weights of the least squares problem whose hat matrix gives the leverages."""
         return np.ones(len(block))

@@ -82,6 +82,9 @@ class GLMFamily(ResidualFamily):
         _, slope, variance = self._terms(self.eta(params, block))
         return block.exog * (slope / variance)[:, None]
 
+    def variances(self, params: Array, block: Block) -> Array:
+        return self._terms(self.eta(params, block))[2]
+
     def working_weights(self, params: Array, block: Block) -> Array:
         _, slope, variance = self._terms(self.eta(params, block))
         return slope * slope / variance

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
 
@@ -14,7 +14,19 @@ import pandas as pd
 from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
 from ..sampling.stages import Sampling
-from ..tables.columns import Column, numbers, plain, require, unique
+from ..tables.columns import (
+    Column,
+    Level,
+    codes_of,
+    is_missing,
+    levels_of,
+    numbers,
+    plain,
+    refuse_numbers_as_text,
+    require,
+    unique,
+    where,
+)
 from ..tables.estimand import Estimand
 from ..tables.inputs import SplitRows
 from ..tables.outcome import Outcome
@@ -24,6 +36,10 @@ from .features import usable_columns
 from .fixed import Fixed
 from .resolve import Predictors
 from .singlefit import SingleFit, Smoother
+
+#: From a predictor's values, their rows and its name: the columns that stand for the outcome's.
+Encoder = Callable[[pd.Series, pd.DataFrame, str], Array]
+_FEWEST_IN_LEVEL = 3
 
 
 class LearnerUse(Enum):
@@ -47,11 +63,59 @@ class ChunkPredictor:
     #: The labeled rows' out-of-fold predictions.
     held_out: Array | None = None
     smoother: Smoother | None = None
+    #: For each categorical predictor, its number of levels.
+    levels: dict[int, int] = field(default_factory=dict)
 
 
 def bind_fixed(predictors: Predictors, outcome: Outcome, frame: pd.DataFrame) -> ChunkPredictor:
-    modelled = [_predicts_left_side(each, outcome, frame) for each in predictors.fixed]
-    return ChunkPredictor(partial(_fixed, predictors.fixed, modelled, outcome), predictors.columns)
+    encoders: list[Encoder] = []
+    counts = {}
+    # A lone predictor with a stray class is more likely a slip.
+    by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.levels is None)
+    for at, each in enumerate(predictors.fixed):
+        levels = _own_levels(each, outcome, frame) if by_level else None
+        if levels is None:
+            modelled = _predicts_left_side(each, outcome, frame)
+            encoders.append(partial(outcome.predictions, modelled=modelled))
+        else:
+            encoders.append(partial(_codes, levels, max(len(outcome.modelled), 1)))
+            counts[at] = len(levels)
+    return ChunkPredictor(
+        partial(_fixed, predictors.fixed, encoders), predictors.columns, levels=counts
+    )
+
+
+def _own_levels(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame) -> list[Level] | None:
+    """The levels of a predictor whose text is not the outcome's classes, the commonest first.
+
+    A level with too few labels to learn from, or with none, gets the code -1, and counts as the
+    commonest.
+    """
+    raw = predictor(frame)
+    if raw.ndim > 1 or plain(raw).dtype.kind != "O":
+        return None
+    if outcome.levels is not None and (codes_of(raw, outcome.levels) >= 0).all():
+        return None
+    if outcome.transformed and set(levels_of(raw)) <= set(levels_of(frame[outcome.variable])):
+        return None
+    what, levels = f"The predictor {predictor.name}", levels_of(raw)
+    refuse_numbers_as_text(raw, levels, what, "For levels, make it a Categorical.")
+    codes = codes_of(raw, levels)
+    codes = codes[codes >= 0]
+    counts = np.bincount(codes, minlength=len(levels))
+    order = sorted(pd.unique(codes), key=lambda code: -counts[code])  # ties go by row, not by name
+    return [levels[code] for code in order if counts[code] >= _FEWEST_IN_LEVEL or code == order[0]]
+
+
+def _codes(
+    levels: list[Level], width: int, raw: pd.Series, frame: pd.DataFrame, name: str
+) -> Array:
+    if (missing := is_missing(raw)).any():
+        raise PPIError(
+            f"The prediction from {name} is missing in {where(frame.index, missing)}. Every row "
+            "needs one: make missing a level of its own."
+        )
+    return np.tile(codes_of(raw, levels)[:, None], width).astype(float)
 
 
 def check_leakage(predictors: Predictors, labels: Array, predictions: Array, notes: Notes) -> None:
@@ -88,14 +152,13 @@ def _within_unit(values: pd.Series) -> bool:
 
 def _fixed(
     predictors: list[Fixed],
-    modelled: list[bool],
-    outcome: Outcome,
+    encoders: list[Encoder],
     frame: pd.DataFrame,
     covariates: pd.DataFrame,
 ) -> tuple[Array, None]:
     parts = [
-        outcome.predictions(predictor(frame), covariates, predictor.name, own)
-        for predictor, own in zip(predictors, modelled, strict=True)
+        encode(predictor(frame), covariates, predictor.name)
+        for predictor, encode in zip(predictors, encoders, strict=True)
     ]
     return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(frame), 0)), *parts]), None
 

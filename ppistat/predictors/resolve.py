@@ -29,6 +29,8 @@ class Predictors:
     covariates: dict[Column, Fixed] = field(default_factory=dict)
     #: The columns that only labeled rows have.
     targets: list[Column] = field(default_factory=list)
+    #: The outcome's predictors came as a list, in which text is calibrated level by level.
+    listed: bool = False
 
     @property
     def columns(self) -> list[Column] | None:
@@ -152,7 +154,7 @@ def resolve_predictors(
     else:
         fixed = [from_columns(show(variable), [variable])]  # known everywhere, it predicts itself
     covariates = {name: one(item, name) for name, item in given.items() if name != variable}
-    return Predictors(variable, fixed, None, covariates, targets), inputs
+    return Predictors(variable, fixed, None, covariates, targets, several), inputs
 
 
 def _is_pair(value: object, inputs: InputTables) -> bool:

@@ -32,37 +32,50 @@ class Profile:
     chances: bool
     #: The median of the labeled rows' survey weights.
     weight: float | None = None
+    #: For each categorical predictor, a column of its codes.
+    coded: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, proxy: Block, chances: bool, regression: bool) -> Profile:
+    def of(
+        cls, proxy: Block, chances: bool, regression: bool, coded: tuple[int, ...] = ()
+    ) -> Profile:
         cuts, indicators = np.empty(0), []
-        if proxy.endog.shape[1]:
+        if proxy.endog.shape[1] and 0 not in coded:
             ordered = np.sort(proxy.endog[:, 0])
             cuts = ordered[(np.array([0.15, 0.5, 0.85]) * len(ordered)).astype(int)]
         if regression:
-            coded = (proxy.exog == np.sign(proxy.exog)).all(axis=0) & (
+            marks = (proxy.exog == np.sign(proxy.exog)).all(axis=0) & (
                 np.ptp(proxy.exog, axis=0) > 0
             )
-            indicators = np.flatnonzero(coded).tolist()
+            indicators = np.flatnonzero(marks).tolist()
         weight = None if proxy.weights is None else float(np.median(proxy.weights)) * (1 + 1e-6)
-        return cls(cuts, indicators, chances, weight)
+        return cls(cuts, indicators, chances, weight, coded)
 
     def _marks(self, block: Block) -> list[Array]:
         below = [block.endog[:, 0] <= cut for cut in self.cuts]
+        below += [block.endog[:, at] < 0 for at in self.coded]
         if self.weight is not None and block.weights is not None:
             below.append(block.weights <= self.weight)
         return below + [block.exog[:, at] == 1 for at in self.indicators]
 
     def __call__(self, block: Block) -> Array:
         """The counts, and last the number of predictions that are no probabilities."""
-        wild = np.abs(block.endog[:, :1] - 0.5) > 1 if self.chances else False
-        return np.array([np.count_nonzero(marks) for marks in (*self._marks(block), wild)])
+        wild = (
+            np.count_nonzero(np.abs(block.endog[:, 0] - 0.5) > 1)
+            if self.chances and len(self.cuts)
+            else 0
+        )
+        return np.array([*map(np.count_nonzero, self._marks(block)), wild])
 
     def doubts(self, problem: Problem, shares: Array, rows: Rows) -> list[str]:
         """A warning, if the labeled rows differ from all rows far beyond chance."""
         proxy, sampling, names = problem.predictions[0], problem.sampling, rows.parameters.columns
         marks = self._marks(proxy)
         facts = [f"have predictions of at most {cut:.4g}" for cut in self.cuts]
+        facts += [
+            f"have a level of {problem.predictors[at]} that has under three labels"
+            for at in problem.levels
+        ]
         facts += ["have one of the lighter survey weights"] * (self.weight is not None)
         groups = [(names[at], rows.parameters.variable_of(at)) for at in self.indicators]
         if rows.domain_sizes and not sampling.by_domain and np.prod(proxy.exog.shape) < 2e6:
@@ -72,6 +85,8 @@ class Profile:
         if not marks:
             return []
         seen, gaps = _gaps(problem, np.column_stack(marks).astype(float), shares)
+        if gaps.max() < 4:  # as nearly always
+            return []
         gaps = gaps / -special.stdtrit(max(sampling.df, 1), _FALSE_ALARM)
         if gaps.max() <= 1:
             return []
@@ -85,7 +100,9 @@ class Profile:
             fact, remedy = facts[at], "Check the design"
             if not sampling.designed:
                 remedy = "Describe how they were drawn with design="
-            if at < len(self.cuts):
+            if len(self.cuts) <= at < len(self.cuts) + len(self.coded):
+                remedy = "Label rows of those levels, or merge them with others."
+            elif at < len(self.cuts):
                 remedy += "; or, if the predictor was trained on them, use CrossFit."
             else:
                 remedy += ", and give them the same survey weights as in the other rows."
@@ -103,7 +120,7 @@ def _gaps(problem: Problem, marks: Array, shares: Array) -> tuple[Array, Array]:
     variance = np.maximum(shares * (1 - shares), seen * (1 - seen))
     # A rare mark may fall on the heavy rows.
     variance *= np.where(np.minimum(shares, 1 - shares) < 0.1, weights.max(), weights @ weights)
-    for clusters in sampling.units:
+    for clusters in sampling.units if sampling.designed or sampling.correlated else ():
         if 1 < clusters.count < len(weights):
             size = int(clusters.codes.max()) + 1
             sums = group_sums((marks - seen) * weights[:, None], clusters.codes, size)

@@ -36,6 +36,8 @@ class Predictions:
     #: What was looked for in that pass, and what was found.
     screening: Screening
     found: tuple[Array, Array] | None
+    levels: dict[int, int] = field(default_factory=dict)
+    outcome_known: bool = False
     learned: bool = False
     misclassified: Block | None = None
     smoother: Smoother | None = None
@@ -113,7 +115,9 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         predictions.proxy,
         pool,
         predictions.names,
+        levels=predictions.levels,
         learned=predictions.learned,
+        outcome_known=predictions.outcome_known,
         predicted_exog=Feature.PREDICTED_COVARIATES in rows.features,
         misclassified=predictions.misclassified,
         smoother=predictions.smoother,

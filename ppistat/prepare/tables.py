@@ -268,7 +268,7 @@ class TableRows(Rows):
         proxy = like_others = make(tables.labeled)
         if predictor.held_out is not None:
             proxy = like_others.with_endog(predictor.held_out)
-        screening = self._screening(proxy, columns, learned)
+        screening = self._screening(proxy, columns, learned, predictor.levels)
         bulk, found, rows, lost = first_pass(tables, columns, make, screening)
         report_lost(tables, lost, self.notes)
         if predictors.fixed:
@@ -280,6 +280,8 @@ class TableRows(Rows):
             predictors.names,
             screening,
             found,
+            levels=predictor.levels,
+            outcome_known=predictors.variable not in predictors.targets,
             learned=learned,
             misclassified=self._misclassified(),
             smoother=predictor.smoother,
@@ -297,7 +299,9 @@ class TableRows(Rows):
         labels, soft = self.labeled.endog, spec.estimand.soft
         return train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)
 
-    def _screening(self, proxy: Block, columns: list[Column] | None, learned: bool) -> Screening:
+    def _screening(
+        self, proxy: Block, columns: list[Column] | None, learned: bool, levels: dict[int, int]
+    ) -> Screening:
         tables, targets = self.tables, self.spec.predictors.targets
         shared = [name for name in columns or self.spec.inputs.shared if name not in targets]
         may_repeat = tables.source is not None and tables.source.role == "unlabeled"
@@ -305,7 +309,10 @@ class TableRows(Rows):
             proxy = proxy.with_endog(proxy.endog[:, :0])
         return Screening(
             Profile.of(
-                proxy, self.family.expects_probabilities and not learned, self.family.is_regression
+                proxy,
+                self.family.expects_probabilities and not learned,
+                self.family.is_regression,
+                tuple(at * self.labeled.endog.shape[1] for at in levels),
             ),
             Probes.of(tables.labeled, shared if may_repeat and self.spec.predictors.fixed else []),
             tables.in_memory,

@@ -56,7 +56,7 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
                 "Its interval stops at the values seen and may be too short. Label more rows."
             )
         return
-    _check_dominant_row(fit.covariance.shares, labels, prepared.rows.index, problem.names, notes)
+    _check_dominant_row(fit.covariance.shares(), labels, prepared.rows.index, problem.names, notes)
     guarded = covariance_type(options).correction.allows_for_unseen
     params, share = fit.inference.params, problem.estimates_shares
     if share and guarded:
@@ -77,10 +77,10 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
 
 def in_one_cluster(prepared: ModelData) -> Array:
     """For each column of a regression, whether all labeled rows that have it share a cluster."""
-    clusters, exog = prepared.problem.sampling.clusters, prepared.rows.labeled.exog
-    if clusters is None or not prepared.problem.family.is_regression:
+    problem = prepared.problem
+    if not problem.family.is_regression or problem.sampling.clusters is None:
         return np.zeros(0, bool)
-    return groups_touched(clusters, exog) == 1
+    return groups_touched(problem.sampling.clusters, prepared.rows.labeled.exog) == 1
 
 
 def _equal_labels(problem: Problem) -> Array:

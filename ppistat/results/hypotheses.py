@@ -11,7 +11,7 @@ from scipy import special
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..core.blocks import Array
-from ..core.inference import Inference, standardized, two_sided_p
+from ..core.inference import standardized, two_sided_p
 from ..core.linalg import whitener
 from ..errors import PPIError, check_fraction, listing, warn
 from .record import Record
@@ -39,20 +39,27 @@ class Restrictions:
             raise PPIError(
                 f"{listing(np.array(record.names)[lonely])} has no interval to test with."
             )
-        matrix = matrix[:, used]
-        self.effect = matrix @ inference.params[used]
-        self.cov = matrix @ inference.cov[np.ix_(used, used)] @ matrix.T
-        # Classes whose shares sum to one leave only rounding error, of either sign.
-        rounding = self.cov.diagonal() <= 1e-15 * np.square(np.abs(matrix) @ inference.bse[used])
-        self.cov[rounding] = self.cov[:, rounding] = 0.0
-        self.sd = np.sqrt(self.cov.diagonal())
-        self.df = np.where(matrix != 0, inference.df[used], np.inf).min(axis=1)
+        self._combined = inference.combined(matrix)
+        self.effect, self.cov = self._combined.params, self._combined.cov
+        self.sd, self.df = self._combined.bse, self._combined.df
         #: For each row that is about a single parameter: which, and its coefficient.
         self.single = {
             row: (int(at[0]), values[at[0]])
             for row, values in enumerate(self._matrix)
             if len(at := np.flatnonzero(values)) == 1
         }
+
+    def statistics(self) -> Array:
+        statistics = standardized(self.effect - self.null, self.sd)
+        for row, (at, factor) in self.single.items():
+            statistics[row] = np.sign(factor) * self._inference.statistic(
+                at, self.null[row] / factor
+            )
+        return statistics
+
+    @property
+    def joint_df(self) -> float:
+        return self._inference.joint_df(self._matrix)
 
     def pvalues(self) -> Array:
         """A row about one parameter takes that parameter's pivot, to agree with its interval."""
@@ -62,7 +69,7 @@ class Restrictions:
         return pvalues
 
     def interval(self, alpha: float) -> Array:
-        bounds = Inference(self.effect, self.cov, self.df).interval(alpha)
+        bounds = self._combined.interval(alpha)
         own = self._inference.interval(alpha)
         for row, (at, factor) in self.single.items():
             bounds[row] = np.sort(factor * own[at])
@@ -74,7 +81,7 @@ class Contrasts(ContrastResults):
 
     def __init__(self, restrictions: Restrictions) -> None:
         effect, sd, df = restrictions.effect, restrictions.sd, restrictions.df
-        statistic = standardized(effect - restrictions.null, sd)
+        statistic = restrictions.statistics()
         if np.isinf(df).all():
             super().__init__(effect=effect, statistic=statistic, sd=sd, distribution="norm")
         else:
@@ -91,14 +98,16 @@ class Contrasts(ContrastResults):
 
 def wald_test(record: Record, hypothesis: object, use_f: bool | None) -> ContrastResults:
     restrictions = Restrictions(record, hypothesis)
-    gap, df = restrictions.effect - restrictions.null, float(restrictions.df.min())
+    gap = restrictions.effect - restrictions.null
     if len(gap) == 1:
-        statistic, rank = float(standardized(gap, restrictions.sd)[0] ** 2), 1
+        statistic, rank = float(restrictions.statistics()[0] ** 2), 1
+        df = float(restrictions.df[0])
     else:
         whiten = whitener(restrictions.cov)
         statistic, rank = float(np.square(gap @ whiten).sum()), whiten.shape[1]
         if not rank:
             raise PPIError("These restrictions have no variance, so they cannot be tested jointly.")
+        df = restrictions.joint_df
         if rank < len(gap):
             warn(
                 f"Only {rank} of the {len(gap)} restrictions are independent; the test uses those."

@@ -88,7 +88,8 @@ def marginal_effects(
         binary = [int(column) for column in varying if not others[column]]
 
     # Steps along the covariance's own axes stay accurate however correlated the estimates are.
-    axes = _STEP * (inference.cov @ whitener(inference.cov)).T
+    whiten = whitener(inference.cov)
+    axes = _STEP * (inference.cov @ whiten).T
     points = inference.params + np.vstack([np.zeros(axes.shape[1]), axes, -axes])
 
     def sums(block: Block) -> Array:
@@ -114,7 +115,7 @@ def marginal_effects(
     names = [prepared.rows.parameters.columns[column] for column in varying]
     if effects.shape[1] > len(varying):
         names = class_names(prepared.rows.outcome.levels or [], names)
-    df = np.full(len(names), inference.df.min())
+    df = inference.df_of((whiten @ slopes).T)
     return Margins(names, Inference(effects[0], slopes.T @ slopes, df), record, at, method)
 
 

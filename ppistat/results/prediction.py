@@ -96,12 +96,12 @@ class Prediction:
     def __init__(
         self, regression: RegressionFunction, inference: Inference, block: Block, index: pd.Index
     ) -> None:
-        self._df = inference.df.min()
         self._link, self._eta, gradient = regression.family.linearized(inference.params, block)
         if len(self._eta) > len(block):
             index = pd.MultiIndex.from_product(
                 [index, regression.levels], names=[index.name, "class"]
             )
+        self._df = inference.df_of(gradient)
         self._error = np.sqrt(np.maximum(((gradient @ inference.cov) * gradient).sum(axis=1), 0))
         self.row_labels = index
         self.predicted = self.predicted_mean = self._link.inverse(self._eta)

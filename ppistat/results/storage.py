@@ -13,13 +13,14 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.inference import Inference
+from ..core.satterthwaite import Noise
 from ..errors import PPIError
 from ..tables.files.locate import as_path, read_bytes, write_whole
 from .record import Record
 
-FORMAT, VERSION = "ppistat-results", 1
+FORMAT, VERSION = "ppistat-results", 2
 
-# Version 1's fields are spelled out, so that a change to the classes cannot alter the format.
+# The fields are spelled out, so that a change to the classes cannot alter the format.
 _PLAIN = (
     "names", "lam_names", "nobs", "n_labeled", "outcome", "model", "predictor",
     "method", "cov_type", "target", "pool", "terms", "notes",
@@ -27,6 +28,7 @@ _PLAIN = (
 _ARRAYS = ("V1", "V2", "lam", "effective_n", "design_effect")
 _FITS = ("inference", "baseline")
 _FIT_ARRAYS = ("params", "cov", "df", "trials", "alphas", "lower", "upper")
+_NOISE_ARRAYS = ("axes", "moments", "most")
 
 
 def _encode(values: Array | float | None) -> object:
@@ -51,8 +53,25 @@ def to_fields(record: Record, convert: Callable) -> dict[str, Any]:
     results |= {name: convert(getattr(record, name)) for name in _ARRAYS}
     for name in _FITS:
         fit = getattr(record, name)
-        results[name] = fit and {part: convert(getattr(fit, part)) for part in _FIT_ARRAYS}
+        results[name] = fit and _fit_to_fields(fit, convert, tested=name == "inference")
     return results
+
+
+def _fit_to_fields(fit: Inference, convert: Callable, tested: bool) -> dict[str, Any]:
+    noise = fit.noise if tested else None
+    return {part: convert(getattr(fit, part)) for part in _FIT_ARRAYS} | {
+        "noise": noise and {part: convert(getattr(noise, part)) for part in _NOISE_ARRAYS},
+        "reaches_bounds": fit.reaches_bounds,
+    }
+
+
+def _fit_from_fields(fields: dict[str, Any], convert: Callable) -> Inference:
+    noise = fields.get("noise")  # version 1 has neither this nor `reaches_bounds`
+    return Inference(
+        **{part: convert(fields[part]) for part in _FIT_ARRAYS},
+        noise=noise and Noise(*(convert(noise[part]) for part in _NOISE_ARRAYS)),
+        reaches_bounds=fields.get("reaches_bounds", False),
+    )
 
 
 def from_fields(results: dict[str, Any], convert: Callable) -> Record:
@@ -61,7 +80,7 @@ def from_fields(results: dict[str, Any], convert: Callable) -> Record:
     fields |= {name: convert(results[name]) for name in _ARRAYS}
     for name in _FITS:
         fit = results[name]
-        fields[name] = fit and Inference(**{part: convert(fit[part]) for part in _FIT_ARRAYS})
+        fields[name] = fit and _fit_from_fields(fit, convert)
     return Record(**fields)
 
 

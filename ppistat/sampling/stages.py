@@ -35,7 +35,9 @@ class Stage:
 
     def deviations(self, values: Array) -> Array:
         totals = self.totals(values)
-        if self.fixed_size:
+        if self.fixed_size and not self.stratum.any() and len(totals) > 1:
+            totals = totals - totals.mean(axis=0)
+        elif self.fixed_size:
             means = group_means(totals, self.stratum)
             means[np.bincount(self.stratum) == 1] = 0.0  # a lonely unit has no mean to deviate from
             totals = totals - means[self.stratum]
@@ -137,6 +139,8 @@ class Sampling:
         """The terms w_j v_j, less their class's mean."""
         if self.classes is None:
             return terms
+        if not self.classes.any():
+            return terms - terms.mean(axis=0)
         return terms - group_means(terms, self.classes)[self.classes]
 
     def deviations(self, values: Array) -> list[Array]:

@@ -118,6 +118,8 @@ class Outcome:
         what = f"The prediction from {name}"
         if raw.ndim == 2:
             return self._from_probabilities(raw, frame, what, modelled)
+        if self.levels is None and not self.transformed and raw.dtype == np.float64:
+            return numbers(raw, what, frame.index, _EVERY_ROW)[:, None]  # which finds gaps too
         if is_missing(raw).any():
             raise PPIError(
                 f"{what} is missing in {where(frame.index, is_missing(raw))}. {_EVERY_ROW}"

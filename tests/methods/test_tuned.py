@@ -264,16 +264,16 @@ def test_shares_sum_to_one_even_when_the_floor_acts(rows):
     assert (results.bse > 1 / 300).all() and results.t_test("high + low + mid").sd[0] < 1e-9
 
 
-def test_auto_takes_the_jackknife_s_bias_out_of_chen_chen():
-    ours, jackknife = [], []
-    for seed in range(5):
-        rows = misclassified(seed)
-
-        def slope(labeled, method="ppi++", rows=rows):
+def test_auto_leaves_less_bias_than_chen_chen_s_one_step():
+    def jackknife_bias(rows, method):
+        def slope(labeled):
             model = ppi_ols("y ~ x", labeled, population=rows, predictor={"x": "x_hat"})
-            return model.fit(method).params["x"]
+            return model.fit(method, cov_type="centered").params["x"]
 
-        whole = slope(rows[:100])
-        ours.append(whole - slope(rows[:100], "auto"))
-        jackknife.append(99 * (np.mean([slope(rows[:100].drop(k)) for k in range(100)]) - whole))
-    assert np.mean(ours) == pytest.approx(np.mean(jackknife), rel=0.4)
+        return 59 * (np.mean([slope(rows[:60].drop(k)) for k in range(60)]) - slope(rows[:60]))
+
+    ours, theirs = (
+        np.mean([jackknife_bias(misclassified(seed)[:600], method) for seed in range(4)])
+        for method in ("auto", "ppi++")
+    )
+    assert abs(ours) < 0.5 * abs(theirs)

@@ -12,8 +12,8 @@ from tests.helpers import simulate, split
 FIXTURES = Path(__file__).parent / "version_1"
 
 
-def examples(size=1500):
-    labeled, unlabeled = split(simulate(size))
+def examples(size=1500, n=300):
+    labeled, unlabeled = split(simulate(size), n)
     unlabeled = unlabeled.assign(g=unlabeled.g.where(unlabeled.x < 2, "far"))
     with pytest.warns(ppistat.PPIWarning, match="no labeled row"):
         domains = ppi_total(
@@ -47,9 +47,12 @@ def test_saved_results_come_back_exactly(tmp_path):
 
 
 def test_a_file_does_not_grow_with_the_rows(tmp_path):
-    for name, results in examples(30_000).items():
-        results.save(tmp_path / name)
-        assert (tmp_path / name).stat().st_size < 1.2 * (FIXTURES / f"{name}.json").stat().st_size
+    def size(results):
+        results.save(tmp_path / "fit.json")
+        return (tmp_path / "fit.json").stat().st_size
+
+    for small, large in zip(examples().values(), examples(30_000, 3000).values(), strict=True):
+        assert size(large) < 1.2 * size(small)
 
 
 @pytest.mark.parametrize("name", ["regression", "shares", "quantile", "domains"])
@@ -61,13 +64,23 @@ def test_version_1_files_open_whole(name):
     assert table["term"].iloc[-1] in str(results.summary())
 
 
+def test_version_2_files_open_whole():
+    results = ppistat.load(FIXTURES.with_name("version_2") / "shares.json")
+    expected = pd.read_csv(FIXTURES.with_name("version_2") / "expected.csv")
+    pd.testing.assert_frame_equal(
+        results.t_test("high = low, mid = 0.01").summary_frame().reset_index(drop=True),
+        expected,
+        rtol=1e-9,
+    )
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda text: text[:200], "damaged"),
         (lambda text: text.replace('"nobs": 1500', '"nobs": 1501'), "damaged"),
         (lambda text: json.dumps([1]), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer ppistat"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer ppistat"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(tmp_path, spoil, message):

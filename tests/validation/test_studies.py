@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from validation import auto_simulated, coverage, paper_tables, runner, sampling
+from validation.league import matches, standings
+from validation.league.scenarios import KINDS, SIMULATED
 
 
 def test_the_true_means_of_the_paper_s_experiments():
@@ -56,3 +58,19 @@ def test_every_way_to_draw_labels_covers(scheme):
     # Pooled over the estimands, whose misses are about as many as those of three independent ones.
     assert (rows.groupby("method")["covered"].mean() > sampling.LEAST - runner.slack(3 * 40)).all()
     assert (rows["warning"].dropna() != "none").mean() < 0.02
+
+
+def test_a_short_league():
+    """Pooled over the simulated scenarios at their fewest labels, since each has few draws."""
+    rows = pd.concat(
+        pd.DataFrame(
+            matches.play(np.random.default_rng(k), name, 1, n, None, matches.CORRECTED)
+        ).assign(scenario=name, n=n, replication=k)
+        for name in SIMULATED
+        for n in KINDS[name].sizes[:1]
+        for k in range(12)
+    )
+    table = standings.standings(rows.reset_index(drop=True))
+    assert len(table) == len(SIMULATED)
+    assert table["coverage"].mean() > standings.COVERAGE - runner.slack(12 * len(table))
+    assert table["over_labels"].max() < 1.1 and table["over_labels"].median() < 0.7

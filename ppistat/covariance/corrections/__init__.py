@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core.blocks import Array
 from ...core.inference import Inference
+from ...core.satterthwaite import Noise
 from ...equation.problem import Estimate
-from ..influence import Influence, Total, Variance
+from ..influence import Influence, Total
 
 
 class Correction:
@@ -22,12 +23,16 @@ class Correction:
         """Change the labeled rows' terms, before either phase sees them."""
         return influence
 
-    def floor(self, influence: Influence, second: Variance) -> Array | float:
+    def floor(self, influence: Influence) -> Array | float:
         """What to add to the second phase's variance."""
         return 0.0
 
     def df(self, influence: Influence, total: Total) -> Array | float:
         return np.inf
+
+    def noise(self, influence: Influence, total: Total) -> Noise | None:
+        """What gives each contrast its own degrees of freedom."""
+        return None
 
     def bound(self, inference: Inference, estimate: Estimate) -> Inference:
         """Keep estimates and intervals within what is possible."""

@@ -5,16 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.blocks import Array
-from ...core.linalg import gram, whitener
+from ...core.linalg import dense, gram, whitener
+from ...equation.problem import Problem
 from ..leverage import FULL_LEVERAGE
 
 
 class Deletion:
     """Turns residuals into those of a fit without their own row, or their own cluster."""
 
-    def __init__(self, basis: Array, weights: Array, clusters: Array | None) -> None:
-        self._root = np.sqrt(weights)[:, None]
-        basis = basis @ whitener(gram(basis, weights)) * self._root
+    def __init__(
+        self, basis: Array, weights: Array, clusters: Array | None, beside: Array | None = None
+    ) -> None:
+        """`beside` is the root of a further hat matrix, which acts on what `basis` leaves."""
+        self._root, basis = np.sqrt(weights)[:, None], _hat_root(basis, weights)
+        if beside is not None:
+            basis = np.hstack([basis, beside - basis @ (basis.T @ beside)])
         self._leverage = np.einsum("ij,ij->i", basis, basis)
         #: For clusters of about one size: their rows, and the SVD of their part of the hat matrix.
         self._batches: list[tuple[Array, Array, Array]] = []
@@ -36,6 +41,30 @@ class Deletion:
         if fitted.any() and not fitted.all():
             deleted[fitted] += np.sqrt(np.square(deleted[~fitted]).mean(axis=0))
         return deleted
+
+
+def deletion(
+    problem: Problem,
+    params: Array,
+    regressors: Array | None = None,
+    weights: Array | None = None,
+    model_leverage: float | None = None,
+) -> Deletion:
+    """For the model's own residuals, or those of a regression as an `Estimate` describes it."""
+    exog, clusters = dense(problem.labeled.exog), problem.sampling.clusters
+    working = problem.sampling.weights * problem.family.working_weights(params, problem.labeled)
+    if regressors is None:
+        return Deletion(exog, working, clusters)
+    weights = problem.sampling.weights if weights is None else weights
+    if model_leverage is None:
+        return Deletion(np.hstack([exog, regressors]), weights, clusters)
+    return Deletion(
+        regressors, weights, clusters, np.sqrt(model_leverage) * _hat_root(exog, working)
+    )
+
+
+def _hat_root(basis: Array, weights: Array) -> Array:
+    return basis @ whitener(gram(basis, weights)) * np.sqrt(weights)[:, None]
 
 
 def _batches(clusters: Array) -> list[Array]:

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...core.blocks import Array
 from ...core.inference import Inference, critical_value
-from ...core.linalg import dense, row_kron
+from ...core.linalg import row_kron
+from ...core.satterthwaite import Noise, satterthwaite
 from ...equation.problem import Estimate
-from ..influence import Influence, Total, Variance
+from ..influence import Influence, Total
 from . import Correction
-from .deletion import Deletion
+from .deletion import deletion
 from .unseen import UNSEEN_ERRORS, unseen_errors
 
 
@@ -22,11 +23,16 @@ class SmallSample(Correction):
     def adjust(self, influence: Influence) -> Influence:
         """Divide each residual by one less its leverage. Clusters are deleted whole."""
         estimate, problem, sampling = influence.estimate, influence.problem, influence.sampling
-        exog, weights = dense(problem.labeled.exog), influence.weights
-        working = weights * problem.family.working_weights(estimate.params, problem.labeled)
-        delete = own = Deletion(exog, working, sampling.clusters)
+        weights = influence.weights
+        delete = own = deletion(problem, estimate.params)
         if estimate.regressors is not None:
-            delete = Deletion(np.hstack([exog, estimate.regressors]), weights, sampling.clusters)
+            delete = deletion(
+                problem,
+                estimate.params,
+                estimate.regressors,
+                estimate.regression_weights,
+                estimate.model_leverage,
+            )
         rectifier = row_kron(delete(estimate.residuals), estimate.loadings) @ influence.bread.T
         center: Array | float = 0.0
         if not sampling.designed:
@@ -36,21 +42,14 @@ class SmallSample(Correction):
         score = own(influence.score)
         return replace(influence, score=score, rectifier=rectifier, center=center, deletes=True)
 
-    def floor(self, influence: Influence, second: Variance) -> Array:
-        return unseen_errors(influence, second.matrix.diagonal())
+    def floor(self, influence: Influence) -> Array:
+        return unseen_errors(influence)
 
     def df(self, influence: Influence, total: Total) -> Array:
-        """2 v² / Var(v̂) for each variance v, so that they fall as the kurtosis rises."""
-        variances = np.where(total.matrix.diagonal() > 0, total.matrix.diagonal(), 1.0)
-        noise = sum(
-            len(terms) * (terms / variances).var(axis=0) for terms in total.terms if len(terms)
-        )
-        regressors, width = influence.estimate.regressors, influence.problem.labeled.exog.shape[1]
-        width += 0 if regressors is None else regressors.shape[1]
-        most = np.minimum(
-            influence.clusters_and_df[0] - 1, min(influence.sampling.df, influence.n - width)
-        )
-        return 2 / np.maximum(noise, 2 / np.maximum(most, 1.0))
+        return satterthwaite(total.units, total.matrix, _most_df(influence))
+
+    def noise(self, influence: Influence, total: Total) -> Noise | None:
+        return Noise.of(total.units, total.matrix, _most_df(influence))
 
     def bound(self, inference: Inference, estimate: Estimate) -> Inference:
         """Wilson intervals, on as many trials as would give each share its variance."""
@@ -66,8 +65,17 @@ class SmallSample(Correction):
         ).ravel()
         with np.errstate(divide="ignore"):
             trials = bernoulli / inference.cov.diagonal()
-        if estimate.lam.any():
+        if estimate.proxy_scores is not None:
             # Wilson's interval is shorter than Wald's because a share implies its variance.
             # With predictions the variance is estimated, so that shortening is taken back.
             trials /= 1 + critical_value(0.05, np.inf) ** 2 / trials
-        return replace(inference, params=shares.ravel(), trials=trials)
+        return replace(inference, params=shares.ravel(), trials=trials, reaches_bounds=True)
+
+
+def _most_df(influence: Influence) -> Array:
+    regressors, width = influence.estimate.regressors, influence.problem.labeled.exog.shape[1]
+    width += 0 if regressors is None else regressors.shape[1]
+    most = np.minimum(
+        influence.clusters_and_df[0] - 1, min(influence.sampling.df, influence.n - width)
+    )
+    return np.maximum(most, 1.0) + np.zeros(len(influence.bread))

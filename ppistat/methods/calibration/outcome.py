@@ -12,19 +12,20 @@ from ...core.linalg import dense, gram, least_squares, solve
 from ...core.solver import Jacobian
 from ...equation.problem import Equation, Estimate, Problem
 from ...families.base import Family
-from .regressors import Prediction, Regressor, evaluate
+from .regressors import Average, Indicator, Prediction, Regressor, evaluate
 
 
 def calibrate_outcome(
-    problem: Problem, columns: list[Regressor], shape: str = ""
+    problem: Problem, columns: list[Regressor], precision: Array | float = 1.0
 ) -> tuple[Estimate, Array]:
     """Regress y on z = (covariates, `columns`), and solve the equation with that fit as m.
 
     The estimate is linear in the labels. Label j enters with the g-weighted loading
-    g_j = a_j + (mean_all a z' - Σ w a z') (Σ w z z')⁻¹ z_j, which the variance uses too.
+    g_j = a_j + (mean_all a z' - Σ w a z') (Σ w v z z')⁻¹ v_j z_j, which the variance uses too. v is
+    the rows' `precision` in the regression.
     Also returns each column's mean square over all rows, about its mean on the labeled ones.
     """
-    family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
+    family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights * precision
     width, pilot = labeled.exog.shape[1], problem.pilot
     basis, rotate = calibration_basis(problem, columns)
     coefs = least_squares(basis, labeled.endog, weights)
@@ -41,18 +42,19 @@ def calibrate_outcome(
     else:
         params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
         gap, spreads = gap_at(params)
-    loadings = dense(family.loadings(params, labeled)) + basis @ solve(gram(basis, weights), gap.T)
+    extra = basis @ solve(gram(basis, weights), gap.T) * np.reshape(precision, (-1, 1))
 
-    lam, remark = describe(problem, columns, shape)
+    lam, remark = describe(problem, columns)
     return Estimate(
         problem,
         params,
         lam,
         residuals=labeled.endog - basis @ coefs,
-        loadings=loadings,
+        loadings=dense(family.loadings(params, labeled)) + extra,
         information=information,
         proxy_scores=lambda block: family.scores(params, recalibrate(block)),
         regressors=basis[:, width:],
+        regression_weights=weights,
         calibrated=True,
         remark=remark,
     ), spreads
@@ -69,14 +71,14 @@ def calibration_gap(
     return sums @ rotate / pool.size - sample, squares / pool.size
 
 
-def describe(problem: Problem, columns: list[Regressor], shape: str = "") -> tuple[Array, str]:
+def describe(problem: Problem, columns: list[Regressor]) -> tuple[Array, str]:
     """What plays the part of λ, and the regression in words."""
     lam = _slopes(problem, columns)
     used = [name for name, slope in zip(problem.predictors, lam, strict=True) if slope]
     if not used:
         return lam, "The predictions add nothing to the covariates, and were left out."
     others = " and the model's columns" if problem.labeled.exog.shape[1] > 1 else ""
-    return lam, f"The outcome was regressed on {shape}{', '.join(used)}{others}."
+    return lam, f"The outcome was regressed on {', '.join(used)}{others}."
 
 
 def _root_from_gap(
@@ -148,7 +150,15 @@ def _slopes(problem: Problem, columns: list[Regressor]) -> Array:
     coefs = rotate @ least_squares(basis, labeled.endog, problem.sampling.weights)
     lam = np.zeros(len(problem.predictors))
     for column, row in zip(columns, coefs[labeled.exog.shape[1] :], strict=True):
-        if isinstance(column, Prediction):
-            predictor, own = divmod(column.column, classes)
-            lam[predictor] += row[own] / max(classes - 1, 1)
+        parts = (
+            zip(column.parts, column.weights, strict=True)
+            if isinstance(column, Average)
+            else [(column, 1.0)]
+        )
+        for part, weight in parts:
+            if isinstance(part, Prediction):
+                predictor, own = divmod(part.column, classes)
+                lam[predictor] += weight * row[own] / max(classes - 1, 1)
+            elif isinstance(part, Indicator):  # its levels' means enter at full weight
+                lam[part.column // classes] = 1.0
     return lam

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,16 +13,29 @@ from ...core.blocks import Array, Block
 from ...core.linalg import least_squares
 from ...equation.problem import Estimate, Problem
 from ...equation.steps import curve_of, step_estimate, thresholds
-from .regressors import Regressor, Stepwise, constant, evaluate
+from .regressors import Group, Regressor, Stepwise, constant, evaluate, prediction_groups
 from .scores import g_weights
 
 _KNOTS = 25
 
 
-def calibrate_ranks(problem: Problem) -> Estimate:
+#: From the labels' normal scores and each predictor's columns: the regressors to use.
+Choice = Callable[[Problem, Array, Sequence[Group]], list[Regressor]]
+
+
+def by_bic(problem: Problem, target: Array, groups: Sequence[Group]) -> list[Regressor]:
+    fit = Stepwise(
+        np.ones((len(target), 1)), target, problem.sampling.weights, problem.predictions[0]
+    )
+    fit.select(fit.rising(groups) if problem.learned else groups)
+    return fit.columns
+
+
+def calibrate_ranks(problem: Problem, choose: Choice = by_bic) -> Estimate:
     """Reweight the labels so that they reproduce the pool's mean of P(y ≤ θ | predictions)."""
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-    chances = [partial(_chance_below, *_copula(problem), special.ndtri(q)) for q in family.q]
+    copula = _copula(problem, choose)
+    chances = [partial(_chance_below, *copula, special.ndtri(q)) for q in family.q]
     g, bases, whitens = zip(*(g_weights(problem, chance) for chance in chances), strict=True)
     curves = [
         curve_of([(labeled.endog[:, 0], weights * each)], q)
@@ -59,14 +73,15 @@ def _normal_scores(values: Array, column: int) -> Regressor:
     return lambda block: np.interp(block.endog[:, column], knots, scores)
 
 
-def _copula(problem: Problem) -> tuple[list[Regressor], Array, float]:
+def _copula(problem: Problem, choose: Choice) -> tuple[list[Regressor], Array, float]:
     """The regression of the labels' normal scores on those of the predictions."""
     labeled, proxy, weights = problem.labeled, problem.predictions[0], problem.sampling.weights
     target = _normal_scores(labeled.endog, 0)(labeled)[:, None]
-    fit = Stepwise(np.ones((len(labeled), 1)), target, weights, proxy)
-    groups = [[_normal_scores(proxy.endog, at)] for at in range(proxy.endog.shape[1])]
-    fit.select(fit.rising(groups) if problem.learned else groups)
-    columns = [constant, *fit.columns]
+    groups = [
+        group if at in problem.levels else [_normal_scores(proxy.endog, at)]
+        for at, group in enumerate(prediction_groups(problem))
+    ]
+    columns = [constant, *choose(problem, target, groups)]
     basis = evaluate(columns, proxy)
     coefs = least_squares(basis, target, weights)
     spread = np.sqrt(weights @ np.square(target - basis @ coefs)[:, 0] / weights.sum())

@@ -29,6 +29,28 @@ class Prediction:
         return values if self.low == -np.inf else values.clip(self.low, self.high)
 
 
+@dataclass(frozen=True)
+class Indicator:
+    """One level of a categorical predictor, whose codes are in this column."""
+
+    column: int
+    code: int
+
+    def __call__(self, block: Block) -> Array:
+        return (block.endog[:, self.column] == self.code).astype(float)
+
+
+@dataclass(frozen=True)
+class Average:
+    """A weighted sum of several predictions."""
+
+    parts: tuple[Regressor, ...]
+    weights: tuple[float, ...]
+
+    def __call__(self, block: Block) -> Array:
+        return evaluate(self.parts, block) @ self.weights
+
+
 def evaluate(columns: Sequence[Regressor], block: Block) -> Array:
     values = np.empty((len(block), len(columns)), order="F")
     for at, column in enumerate(columns):
@@ -72,15 +94,15 @@ class Stepwise:
                 directions = np.column_stack([directions, part / np.linalg.norm(part)])
         return kept, directions
 
-    def gain(self, group: Group, price: float | None = None) -> float:
-        """The fall in n log(RSS) if the group entered, less a price a column: BIC's by default."""
+    def gain(self, group: Group) -> float:
+        """The fall in n log(RSS) if the group entered, less BIC's price for its columns."""
         kept, directions = self._directions(group)
         before = np.square(self._residuals).sum()
         if not kept or before <= self._negligible:
             return -np.inf
         after = np.square(self._remainder(self._residuals, directions)).sum()
         n = len(directions)
-        return n * np.log(before / max(after, 1e-12 * before)) - len(kept) * (price or np.log(n))
+        return n * np.log(before / max(after, 1e-12 * before)) - len(kept) * np.log(n)
 
     def rising(self, groups: Sequence[Group]) -> list[Group]:
         """The predictions that the outcome goes up with, given what has entered.
@@ -109,7 +131,7 @@ class Stepwise:
         return chosen
 
 
-def prediction_groups(problem: Problem, reach: float | None = None) -> list[list[Prediction]]:
+def prediction_groups(problem: Problem, reach: float | None = None) -> list[Group]:
     """The columns of each predictor, held within `reach` ranges of the labeled rows' values."""
     values, width = problem.predictions[0].endog, problem.labeled.endog.shape[1]
     columns = [Prediction(at) for at in range(values.shape[1])]
@@ -117,19 +139,22 @@ def prediction_groups(problem: Problem, reach: float | None = None) -> list[list
         low, high = values.min(axis=0), values.max(axis=0)
         margin = reach * (high - low)
         columns = list(map(Prediction, range(len(low)), low - margin, high + margin))
-    return [columns[at : at + width] for at in range(0, len(columns), width)]
+    groups: list[Group] = [columns[at : at + width] for at in range(0, len(columns), width)]
+    for at, count in problem.levels.items():
+        groups[at] = [Indicator(at * width, code) for code in range(1, count)]
+    return groups
 
 
 def combine(problem: Problem) -> tuple[Problem, str]:
     """Merge several predictors into one, for the methods that weight a single prediction."""
-    if len(problem.predictors) == 1:
+    if len(problem.predictors) == 1 and not problem.levels:
         return problem, ""
     labeled, proxy, weights = problem.labeled, problem.predictions[0], problem.sampling.weights
     groups = prediction_groups(problem)
     fit = Stepwise(np.ones((len(labeled), 1)), labeled.endog, weights, proxy)
     chosen = fit.select(groups) or groups[:1]
     merge = partial(evaluate, chosen[0])
-    if len(chosen) > 1:
+    if len(chosen) > 1 or groups.index(chosen[0]) in problem.levels:
         columns = [constant, *fit.columns]
         coefs = least_squares(evaluate(columns, proxy), labeled.endog, weights)
         merge = partial(_fitted, columns, coefs)

@@ -33,14 +33,14 @@ def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Ar
     return 1 / weights.sum() + basis @ gap, basis, whiten
 
 
-def calibrate_scores(
-    problem: Problem, bias: Callable[[Problem, Array, Array], Array] | None = None
-) -> Estimate:
+def calibrate_scores(problem: Problem, iterate: bool = False) -> Estimate:
     """The Chen-Chen estimator: λ is the matrix that regresses U on Ũ.
 
     Ũ is taken at the fit to the predictions alone. Nothing is assumed of how U depends on what is
-    predicted, so this serves predicted covariates and custom families. `bias` is taken off the
-    equation.
+    predicted, so this serves predicted covariates and custom families.
+
+    As published, it is one step from the labels-only fit, and keeps an error of the order of that
+    fit's square. With `iterate` it is the root of Σ w g U, less its bias of order 1/n.
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
     pilot = Equation(problem, 1.0).solve()[0] if problem.pilot is None else problem.pilot
@@ -50,13 +50,18 @@ def calibrate_scores(
         naive = pilot  # any fixed value is valid; the naive fit is only the most efficient
 
     g, basis, whiten = g_weights(problem, partial(family.scores, naive))
-    shift = (weights * g) @ family.scores(pilot, labeled)
-    if bias is not None:
-        shift -= bias(problem, pilot, basis)
-    equation = Equation(problem, 0.0, shift)
-    params, information = equation.solve(pilot)
+    if iterate or problem.pilot is None:
+        equation = Equation(
+            replace(problem, sampling=replace(problem.sampling, weights=weights * g)), 0.0
+        )
+        params, information = equation.solve(pilot)
+        if iterate and problem.sampling.clusters is None:
+            params = params - solve(information, _bias(problem, params, basis))
+    else:
+        equation = Equation(problem, 0.0, (weights * g) @ family.scores(pilot, labeled))
+        params, information = equation.solve(pilot)
 
-    coefs, residuals = regress(weights, basis, family.scores(params, labeled))
+    coefs, residuals = _regress(weights, basis, family.scores(params, labeled))
     matrix = whiten @ coefs
     bread = problem.to_user(solve(information, np.eye(len(params))))
     return Estimate(
@@ -77,7 +82,16 @@ def _projected_scores(family: Family, params: Array, matrix: Array, block: Block
     return family.scores(params, block) @ matrix
 
 
-def regress(weights: Array, basis: Array, scores: Array) -> tuple[Array, Array]:
+def _regress(weights: Array, basis: Array, scores: Array) -> tuple[Array, Array]:
     """Coefficients and residuals of the scores on a constant and the whitened `basis`."""
     coefs = (basis.T * weights) @ scores
     return coefs, scores - weights @ scores / weights.sum() - basis @ coefs
+
+
+def _bias(problem: Problem, params: Array, basis: Array) -> Array:
+    """From taking λ from the labels it corrects: -Σ w² |z|² e, for whitened Ũ and deleted e."""
+    labeled, weights = problem.labeled, problem.sampling.weights
+    residuals = _regress(weights, basis, problem.family.scores(params, labeled))[1]
+    lengths = np.square(basis).sum(axis=1)
+    terms = residuals * (lengths / np.maximum(1 - weights * (1 + lengths), 0.1))[:, None]
+    return -(1 - len(labeled) / problem.nobs) * weights**2 @ terms
