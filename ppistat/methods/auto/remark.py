@@ -41,7 +41,8 @@ def _quality(problem: Problem, at: int) -> str:
         )
         agree = labels.argmax(axis=1) == predictions.argmax(axis=1)
         return f" agreed with {agree.mean():.0%} of the labels and"
-    correlation = np.corrcoef(labels[:, 0], predictions[:, 0])[0, 1]
+    scaled = predictions[:, 0] / np.abs(predictions).max()  # a huge one would overflow
+    correlation = np.corrcoef(labels[:, 0], scaled)[0, 1]
     if len(values) <= 10 and np.isin(predictions, values).all() and correlation > 0:
         return f" agreed with {(predictions == labels).mean():.0%} of the labels and"
     return f" correlated {correlation:.2f} with the labels and"
