@@ -17,6 +17,7 @@ from ppistat import (
     ppi_mean,
     ppi_ols,
     ppi_quantile,
+    ppi_total,
 )
 from tests.helpers import close, covers, same_fit, simulate, split, width
 
@@ -277,3 +278,16 @@ def test_auto_leaves_less_bias_than_chen_chen_s_one_step():
         for method in ("auto", "ppi++")
     )
     assert abs(ours) < 0.5 * abs(theirs)
+
+
+def test_auto_does_not_tune_a_total_to_its_few_large_clusters():
+    rng = np.random.default_rng(0)
+    cluster = np.repeat(np.arange(400), np.ceil(rng.lognormal(1, 1.2, 400)).astype(int))
+    f = rng.normal(600, 100, len(cluster))
+    y = 30 + f + rng.normal(0, 15, 400)[cluster] + rng.normal(0, 20, len(f))
+    rows = pd.DataFrame({"y": y, "f": f, "cluster": cluster, "count": 400})
+    design = Design(clusters="cluster", fpc="count")
+    for _ in range(8):
+        sample = rows[rows.cluster.isin(rng.choice(400, 40, replace=False))]
+        model = ppi_total("y", sample, population=rows, predictor="f", design=design)
+        assert np.allclose(model.fit("auto").params, model.fit("calibrated").params)

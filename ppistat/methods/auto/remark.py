@@ -23,9 +23,8 @@ def remark(problem: Problem, lam: np.ndarray, ratio: float | None, how: str) -> 
     elif ratio > 1.005:
         effect = f"showed that the labels are an unusual sample, which widened the interval{plural}"
     else:
-        effect = (
-            f"narrowed the interval{plural} by {'about ' * bool(plural)}{max(1 - ratio, 0):.0%}"
-        )
+        gain = np.clip(1 - ratio, 0, 0.99)
+        effect = f"narrowed the interval{plural} by {'about ' * bool(plural)}{gain:.0%}"
     return f"{subject} {effect}. {how}"
 
 

@@ -12,10 +12,13 @@ from ...core.linalg import dense
 from ...covariance.corrections.deletion import deletion
 from ...equation.problem import Estimate, Problem
 from ...equation.rectified import rectified
+from ...sampling.stages import Sampling
 from ..calibration.outcome import describe
 from ..calibration.regressors import Average, Regressor, constant, evaluate
 from .importance import Importance
 from .selection import predictor_groups
+
+_FEWEST_CLUSTERS = 50  # with fewer, a variance is not known to within a fifth
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Weighted:
         simple = not sampling.designed and sampling.clusters is None
         if problem.pilot is None or (one_mean and simple):
             return None  # for a simple mean the two candidates are the same
+        if _has_few_clusters(sampling):
+            return None
         weights = sampling.weights * importance.precision
         if labeled.endog.shape[1] > 1:
             made = _each_class_by_its_own(problem, predicted)
@@ -81,6 +86,14 @@ class Weighted:
             model_leverage=self._model_leverage(problem),
             remark=remark,
         )
+
+
+def _has_few_clusters(sampling: Sampling) -> bool:
+    """By Kish's count. λ then fits the largest clusters, which deleting them does not undo."""
+    if sampling.clusters is None:
+        return False
+    sizes = np.bincount(sampling.clusters, sampling.weights)
+    return bool(sizes.sum() ** 2 < _FEWEST_CLUSTERS * np.square(sizes).sum())
 
 
 Rescaling = tuple[Callable[[Block], Array], Array, Array]
