@@ -291,3 +291,17 @@ def test_auto_does_not_tune_a_total_to_its_few_large_clusters():
         sample = rows[rows.cluster.isin(rng.choice(400, 40, replace=False))]
         model = ppi_total("y", sample, population=rows, predictor="f", design=design)
         assert np.allclose(model.fit("auto").params, model.fit("calibrated").params)
+
+
+def test_separated_labels_give_a_predicted_covariate_no_false_root():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        x, z = 1.0 * (rng.random((2, 2_000)) < [[0.9], [0.2]])
+        y = 1.0 * (rng.random(2_000) < np.where(x, 0.45, 0.9))
+        y[:100] = np.where(x[:100], y[:100], 1.0)
+        rows = pd.DataFrame({"y": y, "x": x, "z": z, "f": abs(z - (rng.random(2_000) < 0.1))})
+        model = ppi_logit("y ~ x + z", rows[:100], rows[100:], {"z": "f"})
+        with pytest.raises(PPIError, match="separation"):
+            model.fit("ppi++")
+        with pytest.warns(PPIWarning, match="separated"):
+            assert model.fit("auto").bse.max() < 2

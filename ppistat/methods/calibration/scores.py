@@ -43,19 +43,20 @@ def calibrate_scores(problem: Problem, iterate: bool = False) -> Estimate:
     fit's square. With `iterate` it is the root of Σ w g U, less its bias of order 1/n.
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-    pilot = Equation(problem, 1.0).solve()[0] if problem.pilot is None else problem.pilot
+    # Separated labels stay so under any weights. Solving again raises the error that says it.
+    pilot = Equation(problem, 0.0).solve()[0] if problem.pilot is None else problem.pilot
     try:
         naive = Equation(replace(problem, labeled=problem.predictions[0]), 1.0).solve(pilot)[0]
     except NoRoot:
         naive = pilot  # any fixed value is valid; the naive fit is only the most efficient
 
     g, basis, whiten = g_weights(problem, partial(family.scores, naive))
-    if iterate or problem.pilot is None:
+    if iterate:
         equation = Equation(
             replace(problem, sampling=replace(problem.sampling, weights=weights * g)), 0.0
         )
         params, information = equation.solve(pilot)
-        if iterate and problem.sampling.clusters is None:
+        if problem.sampling.clusters is None:
             params = params - solve(information, _bias(problem, params, basis))
     else:
         equation = Equation(problem, 0.0, (weights * g) @ family.scores(pilot, labeled))
