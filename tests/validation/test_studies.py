@@ -60,6 +60,7 @@ def test_every_way_to_draw_labels_covers(scheme):
     assert (rows["warning"].dropna() != "none").mean() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::ppistat.PPIWarning")  # as in the league itself
 def test_a_short_league():
     """Pooled over the simulated scenarios at their fewest labels, since each has few draws."""
     rows = pd.concat(
