@@ -1,0 +1,186 @@
+"""The one conversion from Arrow to pandas. It loses nothing, and invents no order of levels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+#: A column's name, and then those of the nested fields that lead to a value.
+FieldPath = tuple[str, ...]
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    """A whole table, with pandas' named index and the fields of structs as columns too."""
+    import pyarrow as pa
+
+    for name, index in range_indexes(table.schema, table.num_rows).items():
+        table = table.add_column(0, name, pa.array(np.arange(index.start, index.stop, index.step)))
+    columns = [
+        (name, column)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if not is_unnamed_index(name)
+    ]
+    columns += [(name, pick(table, path)) for name, path in nested_fields(table.schema).items()]
+    declared = pandas_categoricals(table.schema)
+    series = [
+        to_series(column, column_levels([column]) if name in declared else None).rename(name)
+        for name, column in columns
+    ]
+    return pd.concat(series, axis=1) if series else pd.DataFrame()
+
+
+def to_series(column: pa.ChunkedArray, levels: pd.Index | None = None) -> pd.Series:
+    """One column. It is categorical if it has `levels`, or is an ordered dictionary."""
+    import pyarrow as pa
+
+    ordered = pa.types.is_dictionary(column.type) and column.type.ordered
+    if levels is None and not ordered:
+        return _values(decoded(column))
+    levels = column_levels([column]) if levels is None else levels
+    codes = [np.empty(0, np.int32)]
+    for chunk in map(_encoded, column.chunks):
+        positions = np.append(levels.get_indexer(_values(chunk.dictionary)), -1)
+        codes.append(positions[chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
+    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), levels, ordered))
+
+
+def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The same values without the encodings that only save space."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_run_end_encoded(column.type):
+        return decoded(pc.run_end_decode(column))
+    kind = plain_type(column.type)
+    if pa.types.is_dictionary(column.type):
+        chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks]
+        return pa.chunked_array(chunks, kind)
+    return column if kind == column.type else column.cast(kind)
+
+
+def plain_type(kind: pa.DataType) -> pa.DataType:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
+        return plain_type(kind.value_type)
+    if pa.types.is_string(kind) or pa.types.is_string_view(kind):
+        return pa.large_string()
+    if pa.types.is_float16(kind):
+        return pa.float32()
+    return pa.timestamp("ms") if pa.types.is_date(kind) else kind
+
+
+def _values(column: pa.Array | pa.ChunkedArray) -> pd.Series:
+    import pyarrow as pa
+
+    if (kind := plain_type(column.type)) != column.type:
+        column = column.cast(kind)
+    if pa.types.is_null(kind):
+        return pd.Series(np.full(len(column), np.nan))
+    if pa.types.is_decimal(kind) and kind.scale > 0:
+        column = column.cast(pa.string()).cast(pa.float64())  # a direct cast rounds 1.1 badly
+    elif pa.types.is_decimal(kind):
+        with suppress(pa.ArrowInvalid):  # too large for integers
+            column = column.cast(pa.int64())
+    if isinstance(kind, pa.BaseExtensionType):  # only a table restores periods and intervals
+        return pa.table({"values": column}).to_pandas(use_threads=False)["values"]
+    nullable = None
+    if column.null_count and pa.types.is_boolean(column.type):
+        nullable = pd.BooleanDtype()
+    elif column.null_count and pa.types.is_integer(column.type):  # floats would round long ids
+        nullable = pd.array(np.empty(0, column.type.to_pandas_dtype())).dtype
+    return column.to_pandas(types_mapper={column.type: nullable}.get).rename(None)
+
+
+def _encoded(chunk: pa.Array) -> pa.DictionaryArray:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(chunk.type):
+        return chunk
+    return decoded(pa.chunked_array([chunk])).combine_chunks().dictionary_encode()
+
+
+def column_levels(columns: Iterable[pa.ChunkedArray]) -> pd.Index:
+    """The levels of one categorical column that comes in parts."""
+    import pyarrow as pa
+
+    orders: list[pd.Index] = []
+    for chunk in (chunk for column in columns for chunk in column.chunks):
+        order = pd.Index(_values(_encoded(chunk).dictionary.drop_null())).dropna().unique()
+        # Parquet keeps the dictionary of text only, so other levels have lost their order.
+        order = order if pa.types.is_dictionary(chunk.type) else order.sort_values()
+        if len(order) and not (orders and order.equals(orders[-1])):
+            orders.append(order)
+    return merged_levels(orders)
+
+
+def merged_levels(orders: Sequence[pd.Index]) -> pd.Index:
+    """The order that holds all the others, if one does. Otherwise none was declared: sorted."""
+    if not orders:
+        return pd.Index([])
+    longest = max(orders, key=len)
+    if all(longest[longest.isin(order)].tolist() == order.tolist() for order in orders):
+        return longest
+    return longest.append(list(orders)).unique().sort_values()
+
+
+def pandas_columns(schema: pa.Schema) -> dict[str, Mapping[str, object]]:
+    """What pandas noted of each column, if pandas made the table."""
+    noted = (schema.pandas_metadata or {}).get("columns", [])
+    return {str(column.get("field_name", column["name"])): column for column in noted}
+
+
+def pandas_categoricals(schema: pa.Schema) -> set[str]:
+    noted = pandas_columns(schema)
+    return {name for name in noted if noted[name].get("pandas_type") == "categorical"}
+
+
+def is_unnamed_index(name: str) -> bool:
+    return re.fullmatch(r"__index_level_\d+__|__null_dask_index__", name) is not None
+
+
+def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """A named index of evenly spaced integers, of which pandas saves only the ends."""
+    found = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in (schema.pandas_metadata or {}).get("index_columns", [])
+        if isinstance(index, dict) and index.get("name") is not None
+    }
+    return {
+        name: index
+        for name, index in found.items()
+        if len(index) == rows and name not in schema.names and not is_unnamed_index(name)
+    }
+
+
+def nested_fields(schema: pa.Schema) -> dict[str, FieldPath]:
+    """The values inside structs, by their dotted names. A column of that name comes first."""
+    paths = (path for field in schema for path in _leaves(field) if len(path) > 1)
+    found = {".".join(path): path for path in paths}
+    names = schema.names
+    return {n: path for n, path in found.items() if n not in names and names.count(path[0]) == 1}
+
+
+def _leaves(field: pa.Field) -> Iterator[FieldPath]:
+    import pyarrow as pa
+
+    if pa.types.is_struct(field.type):
+        yield from ((field.name, *path) for child in field.type for path in _leaves(child))
+    else:
+        yield (field.name,)
+
+
+def pick(table: pa.Table, path: FieldPath) -> pa.ChunkedArray:
+    """A column or a nested field, which is missing wherever a parent is."""
+    column = table.column(path[0])
+    for name in path[1:]:
+        column = column.flatten()[column.type.get_field_index(name)]
+    return column
