@@ -89,7 +89,7 @@ class Learner:
 
     @classmethod
     def train(cls, estimator: BaseEstimator, inputs: Inputs, endog: Array) -> Learner:
-        from sklearn.base import clone, is_classifier
+        from sklearn.base import clone
 
         low, high = endog.min(axis=0), endog.max(axis=0)
         if (low == high).all():  # a fold may have lost a rare class altogether
@@ -107,7 +107,16 @@ class Learner:
             return np.column_stack([model.predict(inputs) for model in self.models])
         if soft and hasattr(self.models[0], "predict_proba"):
             return self.models[0].predict_proba(inputs) @ self.classes
-        return self.classes[self.models[0].predict(inputs)]
+        return self.classes[np.ravel(self.models[0].predict(inputs)).astype(int)]
+
+
+def is_classifier(estimator: BaseEstimator) -> bool:
+    from sklearn import base
+
+    try:
+        return base.is_classifier(estimator)
+    except AttributeError:  # it has no tags
+        return hasattr(estimator, "predict_proba")
 
 
 def class_codes(endog: Array) -> tuple[Array, Array]:
@@ -151,7 +160,7 @@ def cross_fit(
 ) -> tuple[CrossFitted, dict[bool, Array]]:
     """Train the folds. Also gives the out-of-fold predictions, unclipped and clipped."""
     from joblib import Parallel, delayed
-    from sklearn.base import clone, is_classifier
+    from sklearn.base import clone
 
     # An unseeded part would draw from numpy's global state, and change it.
     seed = spec.random_state
@@ -160,7 +169,8 @@ def cross_fit(
     unseeded = [
         k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
     ]
-    estimator.set_params(**dict.fromkeys(unseeded, seed))
+    if unseeded:
+        estimator.set_params(**dict.fromkeys(unseeded, seed))
 
     features = Features.learn(columns, labeled, estimator)
     inputs = features(labeled)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -22,8 +22,11 @@ from ..tables.columns import (
     levels_of,
     plain,
     refuse_numbers_as_text,
+    unique,
 )
 from ..tables.inputs import SplitRows
+from .fitted.boosters import library
+from .fitted.parts import finals
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -70,6 +73,14 @@ def _with_gaps(candidates: Sequence[Column], frame: pd.DataFrame) -> set[Column]
     return {name for name in candidates if is_missing(frame[name]).any()}
 
 
+def _with_categories(column: pd.Series, dtype: pd.CategoricalDtype) -> pd.Categorical:
+    """These categories come first, with their codes, and any new ones after them."""
+    levels = unique(dtype.categories.tolist(), levels_of(column))
+    if len(levels) > len(dtype.categories):
+        dtype = pd.CategoricalDtype(levels, dtype.ordered)
+    return pd.Categorical.from_codes(codes_of(column, levels), dtype=dtype)
+
+
 @dataclass(frozen=True)
 class Features:
     """Numbers as they are and text as indicators, unless the learner encodes for itself."""
@@ -78,6 +89,8 @@ class Features:
     levels: dict[Column, list[Level]]
     #: "array" or "frame" of numbers, the "raw" columns, or one column of "documents".
     form: str
+    #: The labeled rows' categories of each raw Categorical. A learner may go by their codes.
+    categories: dict[Column, pd.CategoricalDtype] = field(default_factory=dict)
 
     @classmethod
     def learn(
@@ -91,7 +104,8 @@ class Features:
             for key, value in parameters.items()
         )
         if parts.intersection(_TAKES_TEXT) or by_name:
-            return cls(columns, {}, "raw")
+            types = {name: labeled[name].dtype for name in columns}
+            return cls(columns, {}, "raw", {k: v for k, v in types.items() if v == "category"})
         if len(columns) == 1 and any(part.endswith("Vectorizer") for part in parts):
             return cls(columns, {}, "documents")
         levels = {}
@@ -106,11 +120,18 @@ class Features:
                 f"The text features {listing(levels)} have over {limits.MODEL_COLUMNS:,} levels. "
                 "Leave out ids with features=, or give a pipeline that encodes them."
             )
-        return cls(columns, levels, "frame" if hasattr(estimator, "steps") else "array")
+        # A pipeline's steps may go by name, but boosters refuse names such as g[a].
+        named = hasattr(estimator, "steps") and not any(map(library, finals(estimator)))
+        return cls(columns, levels, "frame" if named else "array")
 
     def __call__(self, frame: pd.DataFrame) -> Inputs:
-        if self.form in ("raw", "documents"):
-            return frame[self.columns if self.form == "raw" else self.columns[0]]
+        if self.form == "documents":
+            return frame[self.columns[0]]
+        if self.form == "raw":
+            raw = frame[self.columns].copy(deep=False)
+            for name, dtype in self.categories.items():
+                raw[name] = _with_categories(frame[name], dtype)
+            return raw
         parts, names = [], []
         for name in self.columns:
             column = plain(frame[name])

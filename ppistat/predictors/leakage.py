@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..errors import Notes
+from .fitted.parts import finals
 
 
 def check(name: str, model: object, labels: Array, predictions: Array, notes: Notes) -> None:
@@ -36,11 +37,10 @@ def _signs_in_predictions(labels: Array, predictions: Array) -> str | None:
 
 def _signs_in_model(model: object, labels: Array) -> str | None:
     """What the fitted model remembers of its training rows, in words."""
-    if hasattr(model, "steps"):
-        model = model.steps[-1][1]
+    model = next(finals(model))
     for remembered in (
         getattr(getattr(model, "model", None), "endog", None),
-        getattr(model, "_y", None),
+        getattr(model, "_y", None),  # nearest neighbours have no public name for theirs
     ):
         if isinstance(remembered, np.ndarray) and _contains(remembered, labels):
             return "its training outcomes include these labels"

@@ -136,8 +136,7 @@ def resolve_predictors(
             inputs, columns = inputs.attach(parts, "predictor", targets)
             first = parts[0] if isinstance(parts, tuple) else parts
             return from_columns("the arrays", columns, getattr(first, "columns", None))
-        soft = estimand.soft and target == variable
-        fixed = as_fixed(item, [estimand.variables, others], others, soft)
+        fixed = as_fixed(item, estimand, target, others, inputs.first)
         if leaked := [name for name in fixed.columns or () if name in targets]:
             raise PPIError(
                 f"The predictor {fixed.name} reads {listing(leaked)}, which is what it should "

@@ -1,0 +1,1 @@
+"""Models that were fitted elsewhere, called as their owners would call them."""
