@@ -80,6 +80,7 @@ def test_a_variant_gives_the_clean_table(read, name):
         (CLEAN.encode("cp1252"), "Windows-1252: line 2 then has 'Zürich'"),
         (CLEAN.encode() + b"\xa0\n", "Windows-1252: line 6"),
         (f"```csv\n{CLEAN}```\n", "Line 7 .*left out"),
+        (CLEAN.replace("\n", "\n,,,kg,m\n", 1), "Line 2 .*'kg', 'm'.*left out"),
         (CLEAN + "Total,,,1.25,1255.875\n", "Line 6 .*'Total'"),
         (CLEAN + "\nSource: our survey\n", "Line 7 .*left out"),
     ],
@@ -216,7 +217,12 @@ TEXT = st.text('ab ,;\t"\n', min_size=1).map(lambda text: f"x{text}x")
 
 
 @given(
-    st.lists(st.tuples(st.floats(-1e12, 1e12), TEXT), min_size=1, max_size=12),
+    st.lists(
+        st.tuples(st.floats(-1e12, 1e12), TEXT),
+        min_size=1,
+        max_size=12,
+        unique_by=lambda row: tuple(row[1].split()),
+    ),
     st.sampled_from(",;\t"),
     st.sampled_from(".,"),
 )

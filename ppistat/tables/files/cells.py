@@ -1,151 +1,210 @@
-"""From columns of text to numbers, booleans and levels."""
+"""From columns of cells to numbers, booleans, dates and levels.
+
+A cell is text, or a value that a workbook or JSON gave a type. Only text is ever parsed.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from ...core.blocks import Array
 from ...errors import PPIError, show, warn
+from .conventions import ERRORS, QUOTED_NA, Conventions
+from .numerals import Numerals, hundredth, numerals
+from .spelling import folded, usual_spellings
 
-#: What means missing among numbers. Among other text only R's NA does, and never in silence.
-MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "#null!", ".", "\\n"}
-#: Stands for an NA that the file put in quotes, which makes it text.
-QUOTED_NA = "\ue000NA"
-MISSING.add(QUOTED_NA.lower())
 ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+_TRUTHS = ANSWERS | {"1": True, "0": False}
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    groups = rf"[1-9]\d{{0,2}}(?:[{thousands} '’\xa0\u202f]\d{{3}})+"
-    digits = rf"(?:{groups}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(
-        rf"(?:[-+−]?[$€£]?|[$€£] ?-?)(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)(?:\s?€)?",
-        re.I | re.A,
-    )
-
-
-_NOTATIONS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+class Share(float):
+    """A number that a workbook shows as a percentage."""
 
 
 @dataclass
-class Conventions:
-    """What the user said about a file's cells, and what its text showed."""
+class Cells:
+    """A column as its distinct cells, since each need be read only once."""
 
-    name: str
-    decimal: str | None
-    na_values: set[str] | None
-    sep: str = ","
-    sample: str = ""
+    name: Hashable
+    distinct: Array
+    codes: Array
+    #: Among the distinct cells: those that are missing if the column has numbers, and other text.
+    missing: Array
+    text: Array
 
-    def is_missing(self, cell: str) -> bool:
-        return cell.lower() in MISSING or cell in (self.na_values or ())
+    @classmethod
+    def of(cls, column: pd.Series, conventions: Conventions) -> Cells:
+        codes, distinct = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
+        missing = np.array([conventions.is_missing(cell) for cell in distinct], bool)
+        text = np.array([isinstance(cell, str) for cell in distinct], bool)
+        return cls(column.name, distinct, codes, missing, text & ~missing)
+
+    @property
+    def typed(self) -> Array:
+        return ~self.missing & ~self.text
+
+    def spread(self, values: pd.Series) -> pd.Series:
+        """From a value for each distinct cell to one for each row."""
+        return values.take(self.codes).reset_index(drop=True)
 
 
-def strip(cell: str) -> str:
-    return cell.strip().strip("\u200b")
-
-
-def typed_columns(cells: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
-    """Type each column from its distinct cells. `cells` is indexed by the file's lines."""
-    columns = {name: pd.factorize(cells[name].to_numpy()) for name in cells}
-    present = {
-        name: [c for c in distinct if not conventions.is_missing(c)]
-        for name, (_, distinct) in columns.items()
-    }
-    allowed = [conventions.decimal] if conventions.decimal else list(_NOTATIONS)
-    fits = {
-        name: [d for d in allowed if all(map(_NOTATIONS[d].fullmatch, each))]
-        for name, each in present.items()
-    }
-    shown = {notations[0] for notations in fits.values() if len(notations) == 1}
-
+def typed_columns(table: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
+    """Type each column. `table` is indexed by the file's lines."""
+    columns = {name: Cells.of(table[name], conventions) for name in table}
+    spelled = {name: _numerals(cells, conventions) for name, cells in columns.items()}
+    shown = {each.marks[0] for each in spelled.values() if each and len(each.marks) == 1}
     typed = {}
-    for name, (codes, distinct) in columns.items():
-        values = None
-        if fits[name]:
-            decimal = fits[name][0]
-            if len(fits[name]) > 1:
-                decimal = _settle(cells[name], present[name], shown, conventions)
-            values = _numbers(distinct, decimal, conventions)
-        typed[name] = (
-            (_levels(name, distinct, conventions) if values is None else values).take(codes).array
-        )
-    return pd.DataFrame(typed).dropna(how="all").reset_index(drop=True)
+    for name, cells in columns.items():
+        values = _times(cells)
+        if found := spelled[name]:
+            decimal = _decimal_mark(found, cells, table.index, shown, conventions)
+            values = _numbers(cells, found, decimal, conventions)
+        typed[name] = cells.spread(levels(cells, conventions) if values is None else values)
+    return pd.DataFrame(typed)
 
 
-def _settle(column: pd.Series, cells: list[str], shown: set[str], conventions: Conventions) -> str:
-    """The decimal mark of a column that reads either way, from the file's other columns."""
-    doubtful = next((cell for cell in cells if "," in cell or "." in cell), None)
-    if len(shown) == 1:
+def _numerals(cells: Cells, conventions: Conventions) -> Numerals | None:
+    if not all(isinstance(cell, int | float) for cell in cells.distinct[cells.typed]):
+        return None
+    return numerals(cells.distinct[cells.text].tolist(), conventions.decimal, not cells.typed.any())
+
+
+def _times(cells: Cells) -> pd.Series | None:
+    present = cells.distinct[~cells.missing]
+    if len(present) and all(isinstance(cell, datetime | timedelta) for cell in present):
+        return pd.Series(pd.Series(cells.distinct, dtype=object).mask(cells.missing, None).tolist())
+    return None
+
+
+def _decimal_mark(
+    found: Numerals, cells: Cells, lines: pd.Index, shown: set[str], conventions: Conventions
+) -> str:
+    """That of the column's own cells, or else the one that the file's other columns have shown."""
+    doubtful = next((at for at, cell in enumerate(found.bare) if "," in cell or "." in cell), None)
+    if len(found.marks) == 1 or doubtful is None:
+        return found.marks[0]
+    points_only = not any("," in cell for cell in found.bare)
+    # Between commas, one quoted "1,5" is too little to turn 1.234 into 1234.
+    if len(shown) == 1 and not (points_only and conventions.sep == "," and "," in shown):
         return next(iter(shown))
-    if doubtful is None or (conventions.sep != ";" and not any("," in cell for cell in cells)):
+    if points_only and conventions.sep != ";" and shown != {","}:
         return "."
+    at = np.flatnonzero(cells.text)[doubtful]
     raise PPIError(
-        f"Column {show(column.name)} of {conventions.name} has {show(doubtful)} in line "
-        f"{(column == doubtful).idxmax()}, which is ambiguous: the mark may be a decimal or "
+        f"Column {show(cells.name)} of {conventions.name} has {show(cells.distinct[at])} in line "
+        f"{lines[np.argmax(cells.codes == at)]}, which is ambiguous: the mark may be a decimal or "
         "separate thousands. Give decimal='.' or decimal=','."
     )
 
 
-def _numbers(distinct: Collection[str], decimal: str, conventions: Conventions) -> pd.Series | None:
-    """None if these are ids that a number would merge, such as 007 and 7, or round."""
-    thousands = "," if decimal == "." else "."
-    marks = str.maketrans(decimal + "−", ".-", thousands + " '’\xa0\u202f$€£")
-    text = ["nan" if conventions.is_missing(cell) else cell.translate(marks) for cell in distinct]
-    values = np.array(text, object).astype(float)
-    digits = [cell for cell in text if cell.lstrip("+-").isdigit()]
-    if len(digits) == np.isfinite(values).sum() > 0:
-        if np.nanmax(np.abs(values)) > 2**53 or len(set(map(int, digits))) < len(
-            {d.lstrip("+") for d in digits if d != "-0"}
-        ):
-            return None
-        if len(digits) == len(text):
-            return pd.Series(values.astype(np.int64))
-    return pd.Series(values)
-
-
-def _answers(distinct: Collection[str], conventions: Conventions) -> pd.Series | None:
-    """TRUE and false as booleans, and yes and No in one spelling. None for other text."""
-    present = [cell for cell in distinct if not conventions.is_missing(cell)]
-    folded = {cell.lower() for cell in present}
-    if not folded or not folded <= set(ANSWERS) or "none" in map(str.lower, distinct):
+def _numbers(
+    cells: Cells, found: Numerals, decimal: str, conventions: Conventions
+) -> pd.Series | None:
+    """None if the cells are ids, or their numbers are not all on one scale."""
+    plain, typed = found.plain(decimal), cells.distinct[cells.typed].tolist()
+    whole = all(type(cell) is int for cell in typed) and all(
+        cell.lstrip("+-").isdigit() for cell in plain
+    )
+    if whole and _are_ids(plain, typed, conventions):
         return None
-    if folded <= {"yes", "no"}:
-        spell = str if len(folded) == len(set(present)) else str.lower
-        return pd.Series(
-            [None if conventions.is_missing(cell) else spell(cell) for cell in distinct]
+    values = np.full(len(cells.distinct), np.nan)
+    values[cells.typed] = typed
+    values[cells.text] = np.array(plain, object).astype(float)
+    marked = np.flatnonzero(cells.text)[found.percent | found.rating]
+    if found.percent.any():
+        values[marked] = [hundredth(plain[at]) for at in np.flatnonzero(found.percent)]
+    if marked.size and not _on_one_scale(cells, values, marked, found.out_of, conventions):
+        return None
+    values[np.isin(values, conventions.na_numbers)] = np.nan
+    exact = whole and len(values) and not found.percent.any() and not np.isnan(values).any()
+    return pd.Series(values.astype(np.int64) if exact else values)
+
+
+def _are_ids(digits: Sequence[str], typed: Sequence[int], conventions: Conventions) -> bool:
+    """Whether numbers would round these, merge 007 with 7, or lose zeros that were kept as text."""
+    if any(len(cell) > 100 for cell in digits):
+        return True
+    numbers = set(map(int, digits))
+    if max(map(abs, [*numbers, *typed]), default=0) > 2**53:
+        return True
+    padded = any(re.match(r"0\d", cell) for cell in digits)
+    merged = len(numbers) < len({cell.lstrip("+") for cell in digits if cell != "-0"})
+    return padded and (merged or not conventions.sample)
+
+
+def _on_one_scale(
+    cells: Cells, values: Array, marked: Array, out_of: int | None, conventions: Conventions
+) -> bool:
+    """Whether the bare numbers beside percentages or ratings can mean only one thing."""
+    bare = np.setdiff1d(np.flatnonzero(~cells.missing & (values != 0)), marked)
+    if out_of is None:
+        doubtful = [at for at in bare if not isinstance(cells.distinct[at], Share)]
+    elif values[marked].max() > out_of:  # a date, or a ratio
+        return False
+    elif (values[bare] <= 1).all() and (out_of == 2 or (values[bare] < 1).any()):
+        doubtful = list(bare)  # 4/5 beside 0.8, or a draw's 1/2 beside a win's 1
+    else:
+        doubtful = list(bare[values[bare] > out_of])
+    if doubtful:
+        warn(
+            f"Column {show(cells.name)} of {conventions.name} has both "
+            f"{show(cells.distinct[marked[0]])} and {show(cells.distinct[doubtful[0]])}, which may "
+            "be on different scales, so it was read as text. Write all of it in one way."
         )
-    truths = [ANSWERS.get(cell.lower()) for cell in distinct]
-    return pd.Series(truths, dtype="boolean" if None in truths else bool)
+    return not doubtful
 
 
-def _levels(name: Hashable, distinct: Collection[str], conventions: Conventions) -> pd.Series:
-    if (answers := _answers(distinct, conventions)) is not None:
+def levels(cells: Cells, conventions: Conventions) -> pd.Series:
+    """Each distinct cell as a boolean, or as text in its usual spelling."""
+    if (answers := _answers(cells)) is not None:
         return answers
-    missing = {"", *(conventions.na_values or ())}
-    if conventions.na_values is None and "NA" in distinct:
-        missing.add("NA")
-        # R quotes its text and leaves NA bare, so there the meaning is plain.
-        other = next((cell for cell in distinct if cell not in missing), "")
-        if f'"{other}"' not in conventions.sample or conventions.sep in other:
-            warn(
-                f"Column {show(name)} of {conventions.name} has NA among its text, and that was "
-                "read as missing. If NA is a level, give na_values=[]."
-            )
-    if "NA" in (conventions.na_values or ()):
-        distinct = [cell.replace(QUOTED_NA, "NA") for cell in distinct]
-    return pd.Series([None if c in missing else c.replace(QUOTED_NA, "NA") for c in distinct])
+    blank = {""} if conventions.na_values is not None else {"", "NA", *ERRORS}
+    texts = [
+        None
+        if cell != cell or cell in blank or conventions.is_declared(cell)
+        else str(cell).replace(QUOTED_NA, "NA")
+        for cell in cells.distinct
+    ]
+    if "NA" in blank and "NA" in cells.distinct:
+        _announce_na(cells, texts, conventions)
+    counts: dict[str, int] = {}
+    for text, count in zip(texts, np.bincount(cells.codes).tolist(), strict=True):
+        if text is not None:
+            counts[text] = counts.get(text, 0) + count
+    usual = usual_spellings(counts)
+    return pd.Series([text and usual.get(text, text) for text in texts])
 
 
-def tidy_text_columns(frame: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
-    """In a format with types, text stays text: it is only trimmed, and its yes and no unified."""
-    typed = Conventions(conventions.name, None, conventions.na_values or set())
-    for name in frame.columns:
-        if pd.api.types.infer_dtype(frame[name]) == "string":
-            codes, distinct = pd.factorize(frame[name].fillna(""))
-            frame[name] = _levels(name, [strip(cell) for cell in distinct], typed).take(codes).array
-    return frame
+def _announce_na(cells: Cells, texts: Sequence[str | None], conventions: Conventions) -> None:
+    # R quotes its text and leaves NA bare, so there the meaning is plain.
+    other = next(filter(None, texts), "")
+    if f'"{other}"' not in conventions.sample or (conventions.sep or ",") in other:
+        warn(
+            f"Column {show(cells.name)} of {conventions.name} has NA among its text, and that was "
+            "read as missing. If NA is a level, give na_values=[]."
+        )
+
+
+def _answers(cells: Cells) -> pd.Series | None:
+    """TRUE and false as booleans, and yes and No in one spelling. None for other text."""
+    keys = {}
+    for cell in cells.distinct[~cells.missing]:
+        keys[cell] = folded(str(cell)) if isinstance(cell, str) else str(cell).removesuffix(".0")
+        if keys[cell] not in _TRUTHS:
+            return None
+    found = set(keys.values())
+    if not found or "none" in (str(cell).lower() for cell in cells.distinct):
+        return None
+    if found <= {"yes", "no"}:
+        spelled = {cell: cell for cell in keys} if len(found) == len(keys) else keys
+        return pd.Series([spelled.get(cell) for cell in cells.distinct])
+    if not found & {"true", "false"}:
+        return None
+    truths = [_TRUTHS[keys[cell]] if cell in keys else None for cell in cells.distinct]
+    return pd.Series(truths, dtype="boolean" if None in truths else bool)

@@ -1,19 +1,21 @@
-"""Finding the table in a grid of text cells: its header, and the rows that are data."""
+"""Finding the table in a grid of cells: its header, and the rows that are data."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.blocks import Array
 from ...errors import PPIError, listing, show, warn
-from .cells import MISSING, QUOTED_NA, Conventions, strip
+from .conventions import MISSING, QUOTED_NA, Conventions
+from .spelling import trimmed
 
-_NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?[%€]?")
+_NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?(\s?[%€]|/\d+)?")
 _LOOKED_AT = 200
 
 
@@ -22,12 +24,11 @@ def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one
         raise PPIError(f"{file} has duplicate column names: {listing(twice)}. {remedy}")
 
 
-def split_header(
-    grid: pd.DataFrame, header: int | None, names: Sequence[str] | None, conventions: Conventions
-) -> pd.DataFrame:
+def split_header(grid: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     """The data rows under their column names. Titles, notes and empty rows and columns go."""
-    file = conventions.name
-    cells = np.array([[strip(cell) for cell in grid[column].tolist()] for column in grid], object).T
+    file, header, names = conventions.name, conventions.header, conventions.names
+    values = _each(lambda cell: trimmed(cell) if isinstance(cell, str) else cell, grid.to_numpy())
+    cells = values if conventions.sample else _each(str, values)
     filled = cells != ""
     lines = np.flatnonzero(filled.any(axis=1)) if cells.size else np.array([], int)
     if not lines.size:
@@ -40,6 +41,7 @@ def split_header(
     if header is not None:
         lines = lines[lines > header]
         lines = lines[(cells[lines] != titles).any(axis=1)]  # joined files repeat their header
+        lines = _without_units(cells, lines, file)
     lines = _without_footer(cells, filled, lines, file)
 
     used = filled[lines].any(axis=0)
@@ -51,15 +53,25 @@ def split_header(
     elif isinstance(names, str) or len(names) != len(columns):
         raise PPIError(f"names= must list {len(columns)} names, one for each column of {file}.")
     check_unique(names, file, f"Rename one, or give names= with header={header}.")
-    return pd.DataFrame(cells[np.ix_(lines, columns)], lines + 1, list(names), dtype=object)
+    if len(columns) > 1:  # R writes an empty row as NA throughout
+        lines = lines[(cells[np.ix_(lines, columns)] != "NA").any(axis=1)]
+    return pd.DataFrame(values[np.ix_(lines, columns)], lines + 1, list(names), dtype=object)
+
+
+def _each(function: Callable[[Any], object], cells: Array) -> Array:
+    return np.frompyfunc(function, 1, 1)(cells)
+
+
+def _numbers_and_words(cells: Array) -> tuple[Array, Array]:
+    number = _each(_NUMBER.fullmatch, cells).astype(bool)
+    return number, ~number & _each(lambda cell: cell.lower() not in MISSING, cells).astype(bool)
 
 
 def _find_header(cells: Array, lines: Array, file: str) -> int:
     """The fullest row near the top that has words where the rows below have numbers."""
     top = cells[lines]
     filled = top != ""
-    number = np.array([[bool(_NUMBER.fullmatch(cell)) for cell in row] for row in top])
-    word = filled & ~number & ~np.isin(np.char.lower(top.astype(str)), list(MISSING))
+    number, word = _numbers_and_words(top)
     numeric = number.sum(axis=0) > word[len(top) // 2 :].sum(axis=0) * 2
     fill, early = filled.sum(axis=1), np.arange(len(top)) < 40
     usual = np.median(fill)
@@ -90,6 +102,26 @@ def _find_header(cells: Array, lines: Array, file: str) -> int:
     # Among equals, take the first of the last run: an empty line sets a title apart.
     runs = np.flatnonzero(np.diff(best) > 1)
     return int(best[runs[-1] + 1] if runs.size and best[runs[-1] + 1] - 1 not in lines else best[0])
+
+
+def _without_units(cells: Array, lines: Array, file: str) -> Array:
+    """Drop a row or two of units or questions below the header, and say so."""
+    if len(lines) < 5:
+        return lines
+    top = cells[lines[:_LOOKED_AT]]
+    number, word = _numbers_and_words(top)
+    numeric = number[2:].any(axis=0) & ~word[2:].any(axis=0)
+    count = 0
+    while count < 2 and not number[count].any():
+        units = top[count, numeric & word[count]]
+        if len(units) < 2 and not any(re.fullmatch(r"\(.+\)|\[.+\]", unit) for unit in units):
+            break
+        warn(
+            f"Line {lines[count] + 1} of {file} has {listing(units, 3)} above columns of numbers, "
+            "and was left out as part of the header."
+        )
+        count += 1
+    return lines[count:]
 
 
 def _without_footer(cells: Array, filled: Array, lines: Array, file: str) -> Array:
@@ -124,7 +156,7 @@ def _align(
     one_more = not filled[lines, width + 1 :].any() and beyond.mean() > 0.5
     # Unquoted and before a comma, the first field may be the whole part of a decimal.
     quoted = f'\n"{row_names[0]}"{conventions.sep}' in conventions.sample
-    whole_field = quoted or conventions.sep in " \t"
+    whole_field = quoted or conventions.sep in (" ", "\t")
     if one_more and titles[0] and whole_field and len(set(row_names)) == len(lines):
         return np.roll(titles, 1)
     raise PPIError(
