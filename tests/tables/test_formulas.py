@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ppistat import PPI, PPIError, ppi_logit, ppi_mean, ppi_ols
+from ppistat.tables.formulas import internals
 from tests.helpers import close, same_fit, simulate, split
 
 ROWS = simulate(1200).assign(flag=lambda d: d.t > 1, third=lambda d: d.site % 3)
@@ -162,3 +163,30 @@ def test_a_sum_of_very_many_terms_works():
 def test_limits_are_refused(labeled, unlabeled, formula, message):
     with pytest.raises(PPIError, match=message):
         ppi_ols(formula, labeled, unlabeled, "y_hat")
+
+
+@pytest.mark.parametrize("spline", ["bs(x, df=4{})", "cr(x, df=4{}) - 1"])
+def test_a_spline_of_a_predicted_covariate_covers_its_true_values(spline, tmp_path):
+    labeled, unlabeled = split(ROWS[["x", "y", "y_hat"]].assign(x_hat=0.5 * ROWS.x))
+    unlabeled, predictor = unlabeled.drop(columns="x"), {"y": "y_hat", "x": "x_hat"}
+    bounds = f", lower_bound={float(labeled.x.min())}, upper_bound={float(labeled.x.max())}"
+    expected = ppi_ols("y ~ " + spline.format(bounds), labeled, unlabeled, predictor).fit()
+    unlabeled.to_parquet(tmp_path / "rows.parquet")
+    for rows in (unlabeled, tmp_path / "rows.parquet"):
+        results = ppi_ols("y ~ " + spline.format(""), labeled, rows, predictor).fit()
+        close(results.params.to_numpy(), expected.params.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "changed"),
+    [
+        (patsy.EvalFactor, "memorize_passes_needed", lambda *_: 1),
+        (internals, "C", lambda *given: list(given)),
+        (internals, "parse_formula", lambda formula: formula),
+    ],
+)
+def test_a_change_inside_patsy_is_named(monkeypatch, owner, name, changed):
+    internals.check.cache_clear()
+    monkeypatch.setattr(owner, name, changed)
+    with pytest.raises(PPIError, match="whose internals have changed"):
+        ppi_ols("y ~ x", *split(ROWS), "y_hat")

@@ -15,12 +15,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import patsy.builtins
-from patsy import EvalEnvironment, EvalFactor
-from patsy.categorical import _CategoricalBox
 
 from ...core.blocks import Array
 from ...errors import PPIError, show, warn
 from ..columns import Column, Level, plain, require, unique
+from .internals import MemorizePlan, is_boxed, transform_class, unbox
 
 Table: TypeAlias = pd.DataFrame | Mapping[Column, pd.Series]
 
@@ -86,12 +85,10 @@ class Factor:
                 del found[name]
         factor = cls(code, tuple(unique(used)), False, found, code)
         known = _PATSY | found
-        if any(hasattr(known.get(name), "__patsy_stateful_transform__") for name in called):
-            state: dict[str, Any] = {}
-            EvalFactor(code).memorize_passes_needed(state, EvalEnvironment([known]))
-            factor.eval_code, factor.transforms = state["eval_code"], state["transforms"]
-            order = [name for batch in state["pass_bins"] for name in sorted(batch)]
-            factor.memorize_calls = [(name, state["memorize_code"][name]) for name in order]
+        if any(transform_class(known.get(name)) for name in called):
+            plan = MemorizePlan.of(code, known)
+            factor.eval_code, factor.transforms = plan.eval_code, plan.transforms
+            factor.memorize_calls = plan.calls
         return factor
 
     @property
@@ -166,9 +163,7 @@ class Categories:
 
 
 def as_categories(value: object, index: pd.Index) -> Categories:
-    contrast = declared = None
-    if isinstance(value, _CategoricalBox):
-        contrast, declared, value = value.contrast, value.levels, value.data
+    value, contrast, declared = unbox(value)
     if not isinstance(value, pd.Series):
         value = pd.Series(value, index)
     return Categories(value, contrast, declared)
@@ -176,7 +171,7 @@ def as_categories(value: object, index: pd.Index) -> Categories:
 
 def is_categorical(value: object) -> bool:
     """patsy's rule: whatever is not a number, booleans included."""
-    if isinstance(value, _CategoricalBox):
+    if is_boxed(value):
         return True
     dtype = value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
     return dtype.kind not in "iuf"
@@ -205,7 +200,7 @@ def check_row_by_row(factor: Factor, frame: pd.DataFrame) -> None:
 
 
 def _comparable(value: object, frame: pd.DataFrame) -> Array:
-    array = np.asarray(value.data if isinstance(value, _CategoricalBox) else value)
+    array = np.asarray(unbox(value)[0])
     if array.shape[:1] != (len(frame),):
         raise PPIError(f"A term of the formula gave shape {array.shape} for {len(frame)} rows.")
     return array

@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
-from patsy import ModelDesc, PatsyError, Term
-from patsy.desc import Evaluator, IntermediateExpr
-from patsy.infix_parser import ParseNode
-from patsy.parse_formula import parse_formula
+from patsy import PatsyError, Term
 
 from ...errors import PPIError, show
 from .. import limits
+from .internals import ParseNode, expand, exponent, syntax_tree, unchain
 
 
 def parse(formula: str) -> tuple[str, list[Term]]:
@@ -30,10 +28,10 @@ def parse(formula: str) -> tuple[str, list[Term]]:
     if max(accumulate((c in "([{") - (c in ")]}") for c in formula)) > limits.FORMULA_NESTING:
         raise too_deep
     try:
-        tree = parse_formula(formula)
+        tree = syntax_tree(formula)
         if _count_terms(tree) > 2 * limits.MODEL_COLUMNS:
             raise too_many_columns("The formula expands to too many terms")
-        description: ModelDesc = _Evaluator().eval(tree, require_evalexpr=False)
+        description = expand(tree)
     except PatsyError as error:
         raise PPIError(f"Cannot read the formula: {error}") from None
     except (RecursionError, MemoryError):
@@ -55,39 +53,15 @@ def too_many_columns(cause: str) -> PPIError:
     )
 
 
-def _unchain(tree: ParseNode) -> tuple[ParseNode, list[ParseNode]]:
-    """The first operand of a + b - c + ..., and the nodes that follow it, innermost first."""
-    chain = []
-    while tree.type in ("+", "-") and len(tree.args) == 2:
-        chain.append(tree)
-        tree = tree.args[0]
-    return tree, chain[::-1]
-
-
 def _count_terms(tree: ParseNode) -> int:
     """An upper bound on the work of expanding the tree, without expanding it."""
-    tree, chain = _unchain(tree)
+    tree, chain = unchain(tree)
     counts = [_count_terms(part) for part in tree.args]
     count = sum(counts) or 1
     if tree.type in (":", "*") and len(counts) == 2:
         count = counts[0] * counts[1] + (count if tree.type == "*" else 0)
     elif tree.type == "**":
-        power = getattr(tree.args[1].token, "extra", "")
-        order = min(int(power) if str(power).isdigit() else 1, counts[0], 20)
+        power = exponent(tree)
+        order = min(int(power) if power.isdigit() else 1, counts[0], 20)
         count = sum(math.comb(counts[0], k) for k in range(1, order + 1))
     return min(count + sum(_count_terms(node.args[1]) for node in chain), 10**9)
-
-
-class _Evaluator(Evaluator):
-    """patsy's evaluator, but a long sum is a loop: patsy recurses once for each term."""
-
-    def eval(self, tree: ParseNode, require_evalexpr: bool = True) -> IntermediateExpr | ModelDesc:
-        if tree.type == "evaluated":
-            return tree.token
-        first, chain = _unchain(tree)
-        result = super().eval(first, require_evalexpr)
-        for node in chain:
-            left = ParseNode("evaluated", result, [], node.origin)
-            step = ParseNode(node.type, node.token, [left, node.args[1]], node.origin)
-            result = super().eval(step)
-        return result

@@ -6,21 +6,29 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from patsy.splines import BS
-from patsy.state import Center, Standardize
+import patsy
 
 from ...core.blocks import Array
 from ...core.selection import OrderStatistics
 from ...errors import PPIError, show
 from .. import limits
 from .factors import Factor
+from .internals import transform_class
 from .parsing import too_many_columns
 
 Reduce = Callable[[Callable[[pd.DataFrame], Any]], Any]
+_CENTER, _STANDARDIZE, _BS = map(transform_class, (patsy.center, patsy.standardize, patsy.bs))
+_SPLINES = (_BS, transform_class(patsy.cr), transform_class(patsy.cc))
+
+
+class Transform(Protocol):
+    """patsy's protocol for a stateful transform."""
+
+    def memorize_chunk(self, *args: object, **kwargs: object) -> None: ...
 
 
 class _Recorder:
@@ -49,19 +57,22 @@ def learn(factor: Factor, labeled: pd.DataFrame, reduce: Reduce, in_memory: bool
     """Have each of the factor's transforms memorize the rows, inner ones first."""
     for name, code in factor.memorize_calls:
         transform = factor.transforms[name]
+        kind = type(transform)
         arguments = partial(_arguments, factor, name, code)
         args, kwargs = arguments(labeled)
         columns = kwargs.get("df", args[1] if len(args) > 1 else 0)
         if isinstance(columns, int) and columns > limits.MODEL_COLUMNS:
             raise too_many_columns(f"{show(factor.code)} asks for {columns:,} columns")
         try:
-            if type(transform) in (Center, Standardize):
+            if kind in (_CENTER, _STANDARDIZE):
                 factor.transforms[name] = _moments(transform, arguments, labeled, reduce)
                 continue
-            if type(transform) is BS and not in_memory:
+            if kind is _BS and not in_memory:
                 memorize_calls = [_spline_call(transform, arguments, labeled, reduce)]
             else:
                 memorize_calls = reduce(partial(_listed, arguments))
+            if kind in _SPLINES:
+                memorize_calls = _covering(transform, memorize_calls, _values(arguments, labeled))
             for args, kwargs in memorize_calls:
                 transform.memorize_chunk(*args, **kwargs)
             transform.memorize_finish()
@@ -85,7 +96,7 @@ def _values(arguments: Callable, frame: pd.DataFrame) -> Array:
 
 
 def _moments(
-    transform: Center | Standardize, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
+    transform: Transform, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
 ) -> Standardized:
     guess = _values(arguments, labeled).mean(axis=0)
 
@@ -94,18 +105,38 @@ def _moments(
         return len(values), values.sum(axis=0), np.square(values).sum(axis=0)
 
     count, first, second = reduce(sums)
-    squares = second - first**2 / count if isinstance(transform, Standardize) else None
+    squares = second - first**2 / count if type(transform) is _STANDARDIZE else None
     return Standardized(guess + first / count, squares, count)
 
 
-def _spline_call(
-    transform: BS, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
-) -> tuple[tuple, dict]:
-    """A few numbers from which `bs` learns the same knots as from all rows: their quantiles."""
-    args, kwargs = arguments(labeled)
+def _by_keyword(transform: Transform, args: tuple, kwargs: dict) -> dict[str, Any]:
     call = inspect.signature(transform.memorize_chunk).bind(*args, **kwargs)
     call.apply_defaults()
-    given = call.arguments
+    return dict(call.arguments)
+
+
+def _covering(
+    spline: Transform, calls: list[tuple[tuple, dict]], labeled: Array
+) -> list[tuple[tuple, dict]]:
+    """The calls, with open bounds moved out as far as the labeled rows' values.
+
+    Of a predicted covariate the calls hold the predictions, which seldom reach as far as the truth.
+    """
+    given = [_by_keyword(spline, *call) for call in calls]
+    bounds = {}
+    for bound, outermost in (("lower_bound", np.min), ("upper_bound", np.max)):
+        seen = outermost([outermost(np.asarray(each["x"], float)) for each in given])
+        edge = outermost(np.append(labeled[np.isfinite(labeled)], seen))
+        if given[0][bound] is None and np.isfinite(seen) and edge != seen:
+            bounds[bound] = edge
+    return [((), each | bounds) for each in given]
+
+
+def _spline_call(
+    transform: Transform, arguments: Callable, labeled: pd.DataFrame, reduce: Reduce
+) -> tuple[tuple, dict]:
+    """A few numbers from which `bs` learns the same knots as from all rows: their quantiles."""
+    given = _by_keyword(transform, *arguments(labeled))
     inner = 0
     if given["knots"] is None and given["df"] is not None:
         inner = max(given["df"] - given["degree"] - given["include_intercept"], 0)
