@@ -95,3 +95,13 @@ def test_a_category_that_training_lacked_is_missing():
         model = kind().fit(TRAIN[FEATURES], TRAIN.y)
         values = model.predict(ROWS[FEATURES].assign(g=ROWS.g.where(rows.g != "east")))
         as_owner(model, values, rows=rows)
+
+
+@pytest.mark.parametrize("kind", REGRESSORS)
+def test_categories_beyond_ascii(kind):
+    names = {"north": "Zürich", "south": "東京", "west": "é"}
+    train, rows = (d.assign(g=d.g.astype(object).map(names)) for d in (TRAIN, ROWS))
+    model = kind().fit(train[["g"]].astype("category"), train.y)
+    values = model.predict(rows[["g"]].astype("category"))
+    as_owner(model, values, rows=rows)
+    as_owner(model, values, rows=rows.astype({"g": "category"}), others=pl.from_pandas)

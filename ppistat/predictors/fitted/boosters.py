@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.blocks import Array
 from ...errors import PPIError, import_extra, listing, show
-from ...tables.columns import Column, codes_of, plain
+from ...tables.columns import Column, codes_of, levels_of, plain
 from .setting import Setting
 
 if TYPE_CHECKING:
@@ -82,23 +82,40 @@ def _xgboost_categories(
     columns = {at: name for at, name in columns.items() if kinds and kinds[at] == "c"}
     if not columns:
         return {}
-    kept: list[tuple[str, Arrow | None]] = []
+    kept: dict[int, Arrow | None] = {}
     if hasattr(booster, "get_categories"):
         import_extra("pyarrow", "arrow", "Reading the categories of an XGBoost model")
-        kept = booster.get_categories(export_to_arrow=True).to_arrow() or []
-    lists = {at: each for at, (_, each) in enumerate(kept) if each is not None}
-    if lists.keys() >= columns.keys():
-        return {name: pd.Index(lists[at].to_pandas()) for at, name in columns.items()}
-    # Before version 3.1 it kept only the codes, and its owner had to keep the categories.
-    rows = setting.labeled(list(columns.values()))
-    for name in columns.values():
-        if plain(rows[name]).dtype.kind not in "biuf" and rows[name].dtype != "category":
-            raise PPIError(
-                f"The XGBoost model does not keep the categories of {show(name)}. Make that column "
-                "a pandas Categorical with the categories of the training rows, in their order."
-            )
-    declared = [name for name in columns.values() if rows[name].dtype == "category"]
-    return {name: rows[name].cat.categories for name in declared}
+        pairs = booster.get_categories(export_to_arrow=True).to_arrow() or []
+        kept = {at: each for at, (_, each) in enumerate(pairs)}
+    found = {}
+    for at, name in columns.items():
+        stored = kept.get(at)
+        if stored is not None and not _is_garbled(stored):
+            found[name] = pd.Index(stored.to_pandas())
+        elif (declared := _declared(setting.labeled([name])[name], stored)) is not None:
+            found[name] = declared
+    return found
+
+
+def _is_garbled(stored: Arrow) -> bool:
+    """XGBoost cuts the bytes of its categories by their lengths in letters."""
+    is_text = str(stored.type).endswith("string")
+    return is_text and not b"".join(stored.cast("binary").to_pylist()).isascii()
+
+
+def _declared(column: pd.Series, garbled: Arrow | None) -> pd.Index | None:
+    """The labeled rows' categories, for a model that has none to read, as before version 3.1."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.categories
+    if plain(column).dtype.kind in "biuf":
+        return None
+    levels = levels_of(column)
+    if garbled is not None and len(garbled) == len(levels):
+        return pd.Index(levels)  # XGBoost refuses them if they are not its own
+    raise PPIError(
+        f"The XGBoost model does not keep the categories of {show(column.name)}. Make that column "
+        "a pandas Categorical with the categories of the training rows, in their order."
+    )
 
 
 def _lightgbm_categories(

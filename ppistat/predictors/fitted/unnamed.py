@@ -20,7 +20,7 @@ from ...tables.columns import Column, codes_of, holds_containers, levels_of, pla
 from .setting import GIVE_FUNCTION, Call, Setting, attempt
 
 Columns = tuple[Column, ...]
-_MOST_RIVALS = 40
+_MOST_RIVALS = 100
 _FEWEST_LABELS = 20
 
 
