@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 #: A column's name, and then those of the nested fields that lead to a value.
 FieldPath = tuple[str, ...]
+Kind = TypeVar("Kind")
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:
@@ -28,28 +29,36 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
         for name, column in zip(table.column_names, table.columns, strict=True)
         if not is_unnamed_index(name)
     ]
-    columns += [(name, pick(table, path)) for name, path in nested_fields(table.schema).items()]
+    columns += [(name, pick(table, path)) for name, path in struct_fields(table.schema).items()]
     declared = pandas_categoricals(table.schema)
     series = [
-        to_series(column, column_levels([column]) if name in declared else None).rename(name)
+        to_series(column, categories([column]) if name in declared else None).rename(name)
         for name, column in columns
     ]
     return pd.concat(series, axis=1) if series else pd.DataFrame()
 
 
-def to_series(column: pa.ChunkedArray, levels: pd.Index | None = None) -> pd.Series:
-    """One column. It is categorical if it has `levels`, or is an ordered dictionary."""
+def to_series(column: pa.ChunkedArray, dtype: pd.CategoricalDtype | None = None) -> pd.Series:
+    """One column. It is categorical if `dtype` is given, or if it is an ordered dictionary."""
     import pyarrow as pa
 
-    ordered = pa.types.is_dictionary(column.type) and column.type.ordered
-    if levels is None and not ordered:
+    if dtype is None and not is_ordered(column.type):
         return _values(decoded(column))
-    levels = column_levels([column]) if levels is None else levels
+    dtype = categories([column]) if dtype is None else dtype
     codes = [np.empty(0, np.int32)]
     for chunk in map(_encoded, column.chunks):
-        positions = np.append(levels.get_indexer(_values(chunk.dictionary)), -1)
+        levels = _values(chunk.dictionary)
+        positions = np.append(dtype.categories.get_indexer(levels), -1)
+        if (unknown := levels.notna() & (positions[:-1] < 0)).any():
+            raise ValueError(f"the level {levels[unknown].iloc[0]!r} was not there at first")
         codes.append(positions[chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
-    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), levels, ordered))
+    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), dtype=dtype))
+
+
+def is_ordered(kind: pa.DataType) -> bool:
+    import pyarrow as pa
+
+    return pa.types.is_dictionary(kind) and kind.ordered
 
 
 def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -108,18 +117,20 @@ def _encoded(chunk: pa.Array) -> pa.DictionaryArray:
     return decoded(pa.chunked_array([chunk])).combine_chunks().dictionary_encode()
 
 
-def column_levels(columns: Iterable[pa.ChunkedArray]) -> pd.Index:
-    """The levels of one categorical column that comes in parts."""
+def categories(columns: Iterable[pa.ChunkedArray]) -> pd.CategoricalDtype:
+    """The type of one categorical column that comes in parts."""
     import pyarrow as pa
 
     orders: list[pd.Index] = []
+    ordered = False
     for chunk in (chunk for column in columns for chunk in column.chunks):
         order = pd.Index(_values(_encoded(chunk).dictionary.drop_null())).dropna().unique()
         # Parquet keeps the dictionary of text only, so other levels have lost their order.
         order = order if pa.types.is_dictionary(chunk.type) else order.sort_values()
         if len(order) and not (orders and order.equals(orders[-1])):
             orders.append(order)
-    return merged_levels(orders)
+        ordered |= is_ordered(chunk.type)
+    return pd.CategoricalDtype(merged_levels(orders), ordered)
 
 
 def merged_levels(orders: Sequence[pd.Index]) -> pd.Index:
@@ -161,21 +172,30 @@ def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
     }
 
 
-def nested_fields(schema: pa.Schema) -> dict[str, FieldPath]:
-    """The values inside structs, by their dotted names. A column of that name comes first."""
-    paths = (path for field in schema for path in _leaves(field) if len(path) > 1)
-    found = {".".join(path): path for path in paths}
-    names = schema.names
-    return {n: path for n, path in found.items() if n not in names and names.count(path[0]) == 1}
-
-
-def _leaves(field: pa.Field) -> Iterator[FieldPath]:
+def struct_fields(schema: pa.Schema) -> dict[str, FieldPath]:
     import pyarrow as pa
 
-    if pa.types.is_struct(field.type):
-        yield from ((field.name, *path) for child in field.type for path in _leaves(child))
-    else:
-        yield (field.name,)
+    def children(kind: pa.DataType) -> list[tuple[str, pa.DataType]]:
+        return [(child.name, child.type) for child in kind] if pa.types.is_struct(kind) else []
+
+    return nested_fields(list(zip(schema.names, schema.types, strict=True)), children)
+
+
+def nested_fields(
+    columns: Sequence[tuple[str, Kind]], children: Callable[[Kind], Sequence[tuple[str, Kind]]]
+) -> dict[str, FieldPath]:
+    """The values inside nested columns, by dotted name. A column of that name comes first."""
+
+    def leaves(path: FieldPath, kind: Kind) -> Iterator[FieldPath]:
+        inner = children(kind)
+        for name, child in inner:
+            yield from leaves((*path, name), child)
+        if not inner and len(path) > 1:
+            yield path
+
+    names = [name for name, _ in columns]
+    found = {".".join(path): path for name, kind in columns for path in leaves((name,), kind)}
+    return {n: path for n, path in found.items() if n not in names and names.count(path[0]) == 1}
 
 
 def pick(table: pa.Table, path: FieldPath) -> pa.ChunkedArray:

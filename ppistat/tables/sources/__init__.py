@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Protocol, TypeAlias
 
@@ -23,6 +23,14 @@ class LazyTable(Protocol):
 
 
 Table: TypeAlias = (
-    pd.DataFrame | str | PathLike[str] | Mapping[str, ArrayLike] | NDArray | ArrowStream | LazyTable
+    pd.DataFrame
+    | str
+    | PathLike[str]
+    | Sequence[str | PathLike[str]]
+    | Mapping[str, ArrayLike]
+    | Sequence[Mapping[str, object]]
+    | NDArray
+    | ArrowStream
+    | LazyTable
 )
-"""A DataFrame, a path, a dict of columns, a record array or another library's table."""
+"""A DataFrame, paths, dicts of columns or of rows, a record array or another library's table."""

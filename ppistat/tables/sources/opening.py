@@ -2,44 +2,55 @@
 
 from __future__ import annotations
 
-import glob
 import os
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import PPIError, show
-from ..files import read_table
-from ..files.locate import is_parquet
-from .base import FrameSource, Source
+from ...errors import PPIError
+from ..columns import unique
+from ..files.locate import is_parquet, read_bytes
+from .arrow_tables import DatasetSource, TableSource
+from .base import Source
 from .distributed import DaskSource
-from .streams import ArrowSource, DuckDBSource, ParquetSource, PolarsSource
+from .duckdb_relations import DuckDBSource
+from .frames import frame_source, from_records
+from .listing import list_files
+from .loaded import load_files
+from .parquet import ParquetSource
+from .polars_frames import LazyPolarsSource, PolarsSource
+
+_BY_TYPE = {
+    ("dask", "DataFrame"): DaskSource,
+    ("dask_expr", "DataFrame"): DaskSource,
+    ("polars", "DataFrame"): PolarsSource,
+    ("polars", "LazyFrame"): LazyPolarsSource,
+    ("duckdb", "DuckDBPyRelation"): DuckDBSource,
+}
 
 
 def as_source(table: Any, role: str) -> Source:
     if isinstance(table, pd.DataFrame):
-        return FrameSource(table.copy(deep=False), role)
+        return frame_source(table, role)
     if isinstance(table, str | os.PathLike):
-        return _from_path(os.path.expanduser(table), role)
+        return _from_paths([table], role)
+    if _is_list_of(table, (str, os.PathLike)):
+        return _from_paths(table, role)
+    if _is_list_of(table, (Mapping,)):
+        return frame_source(from_records(table), role)
     library, kind = type(table).__module__.partition(".")[0].strip("_"), type(table).__name__
-    if library in ("dask", "dask_expr") and kind == "DataFrame":
-        return DaskSource(table, role)
-    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
-        return PolarsSource(table, role)
-    if library == "duckdb" and kind == "DuckDBPyRelation":
-        return DuckDBSource(table, role)
-    if library == "pyarrow" and kind == "FileSystemDataset":
-        return ParquetSource(table, role)
-    if not isinstance(table, pd.Series) and (
-        hasattr(table, "__arrow_c_stream__") or hasattr(table, "scanner")
-    ):
-        return ArrowSource(table, role)
+    if (library, kind) in _BY_TYPE:
+        return _BY_TYPE[library, kind](table, role)
+    if not isinstance(table, pd.Series):
+        if hasattr(table, "scanner"):
+            return DatasetSource(table, role)
+        if hasattr(table, "__arrow_c_stream__"):
+            return TableSource(table, role)
     if isinstance(table, Mapping) or (isinstance(table, np.ndarray) and table.dtype.names):
         try:
-            return FrameSource(pd.DataFrame(table), role)
+            return frame_source(pd.DataFrame(table), role)
         except ValueError as error:
             raise PPIError(f"`{role}` is not a table: {error}.") from error
     raise PPIError(
@@ -48,22 +59,26 @@ def as_source(table: Any, role: str) -> Source:
     )
 
 
-def _from_path(path: str, role: str) -> Source:
-    if os.path.isdir(path):
-        return ParquetSource.open(path, None, role)
-    files = [path]
-    if not os.path.exists(path) and glob.has_magic(path):
-        files = sorted(filter(os.path.isfile, glob.glob(path, recursive=True)))
-        if not files:
-            raise PPIError(f"No file matches {show(path)}.")
-    if not os.path.exists(path) and path.isidentifier():
+def _is_list_of(table: object, kinds: tuple[type, ...]) -> bool:
+    if not isinstance(table, list | tuple) or not table:
+        return False
+    return all(isinstance(item, kinds) for item in table)
+
+
+def _from_paths(paths: Sequence[str | os.PathLike[str]], role: str) -> Source:
+    names = [os.path.expanduser(path) for path in paths]
+    if names[0].isidentifier() and not os.path.exists(names[0]):
         raise PPIError(
-            f"`{role}` is {path!r}, but there is no file {path}. For a column, use predictor=."
+            f"`{role}` is {names[0]!r}, but there is no file {names[0]}. For a column, use "
+            "predictor=."
         )
-    if any(is_parquet(Path(file)) for file in files[:3]):
-        return ParquetSource.open(path, files, role)
-    frames = [read_table(file) for file in files]
-    for file, frame in zip(files, frames, strict=True):
-        if set(frame.columns) != set(frames[0].columns):
-            raise PPIError(f"{file} has other columns than {files[0]}, so they are not one table.")
-    return FrameSource(pd.concat(frames, ignore_index=True), role)
+    files = list_files(names)
+    if absent := [file for file in files if not os.path.exists(file.path)]:
+        read_bytes(absent[0].path)  # for its message
+    parquet = {is_parquet(path): path for path in unique(file.path for file in files)}
+    if len(parquet) > 1:
+        raise PPIError(
+            f"`{role}` has Parquet files, such as {parquet[True]}, and others, such as "
+            f"{parquet[False]}. Choose one kind with a glob, as in 'folder/**/*.parquet'."
+        )
+    return ParquetSource(files, role) if True in parquet else frame_source(load_files(files), role)
