@@ -18,7 +18,7 @@ from ..progress import on_terminal, progress_bar
 from .base import Columns, Reducer, Source, T
 from .dask_categories import Recoding, of_known, of_unknown
 from .fingerprints import Passes, fingerprinted
-from .frames import frame_fields, with_fields, without_arrow_types
+from .frames import field_columns, frame_fields, without_arrow_types
 from .streams import chunk_rows, reading
 
 if TYPE_CHECKING:
@@ -110,7 +110,9 @@ def _apply(
     recodings: Mapping[Column, Recoding],
     partition: pd.DataFrame,
 ) -> T:
-    partition = with_fields(without_arrow_types(partition), nested)
+    partition = without_arrow_types(partition)
+    if nested:
+        partition = pd.concat([partition, field_columns(partition, nested)], axis=1)
     for name, recode in recodings.items():
         partition[name] = recode(partition[name].astype("category").array)
     size = chunk_rows(partition.shape[1])

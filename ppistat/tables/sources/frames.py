@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import chain
 
 import pandas as pd
@@ -25,14 +27,29 @@ class NestedFrameSource(FrameSource):
     """A nested field becomes a column of the source's own frame when it is first read."""
 
     def __init__(self, frame: pd.DataFrame, nested: Mapping[str, FieldPath], role: str) -> None:
-        super().__init__(frame, role)
-        self._nested = nested
+        super().__init__(frame.copy(deep=False), role)
+        self._given, self._nested = frame, nested
+        self._maps: list[Reducer[pd.DataFrame]] = []
         self.columns += list(nested)
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
-        wanted = {n: path for n, path in self._nested.items() if columns is None or n in columns}
-        self.frame = with_fields(self.frame, wanted)
+        wanted = self._nested if columns is None else [n for n in columns if n in self._nested]
+        if new := {name: self._nested[name] for name in map(str, wanted) if name not in self.frame}:
+            self._add(field_columns(self._given, new))
         return function(self.frame)
+
+    def _add(self, fields: pd.DataFrame) -> None:
+        for function in self._maps:
+            fields = function(fields)
+        # In place, since a caller may hold the frame already.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+            for name in fields:
+                self.frame[name] = fields[name].array
+
+    def map(self, function: Reducer[pd.DataFrame]) -> FrameSource:
+        mapped = copy(self)
+        mapped.frame, mapped._maps = function(self.frame).copy(deep=False), [*self._maps, function]
+        return mapped
 
 
 def without_arrow_types(frame: pd.DataFrame) -> pd.DataFrame:
@@ -87,11 +104,9 @@ def _is_null(value: object) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float) and value != value)
 
 
-def with_fields(frame: pd.DataFrame, fields: Mapping[str, FieldPath]) -> pd.DataFrame:
-    new = {n: _field(frame[path[0]], path).array for n, path in fields.items() if n not in frame}
-    if not new:
-        return frame
-    return pd.concat([frame, pd.DataFrame(new, frame.index)], axis=1)
+def field_columns(frame: pd.DataFrame, fields: Mapping[str, FieldPath]) -> pd.DataFrame:
+    columns = {name: _field(frame[path[0]], path).array for name, path in fields.items()}
+    return pd.DataFrame(columns, frame.index)
 
 
 def _field(column: pd.Series, path: FieldPath) -> pd.Series:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gzip
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +12,20 @@ import pandas as pd
 
 from ...errors import PPIError, show
 from ..columns import Column, unique
-from ..files import read_table
 from ..files.locate import read_bytes
 from .hive import key_columns
 from .listing import TableFile
+
+Reader = Callable[[Path], pd.DataFrame]
 
 _JSON = {".json", ".jsonl", ".ndjson"}
 _CHOOSE = "They are not one table. Choose the files with a glob or a list."
 
 
-def load_files(files: Sequence[TableFile]) -> pd.DataFrame:
+def load_files(files: Sequence[TableFile], read: Reader) -> pd.DataFrame:
     # Spark leaves files without a byte for the tasks that had no rows.
     files = [file for file in files if not _is_blank(file.path)] or files[:1]
-    tables = {path: read_table(path) for path in unique(file.path for file in files)}
+    tables = {path: read(path) for path in unique(file.path for file in files)}
     files = [file for file in files if len(tables[file.path])] or files[:1]
     paths = [file.path for file in files]
     frames = [tables[path] for path in paths]
@@ -40,7 +41,7 @@ def load_files(files: Sequence[TableFile]) -> pd.DataFrame:
         for name in unique(*(frame.columns for frame in frames), keys.columns)
     }
     doubtful = [name for name, parts in columns.items() if _types_differ(parts)]
-    as_one = _read_as_one(paths, frames) if doubtful else pd.DataFrame()
+    as_one = _read_as_one(paths, frames, read) if doubtful else pd.DataFrame()
     return pd.DataFrame(
         {
             name: as_one[name] if name in as_one else _stacked(name, parts, paths)
@@ -83,7 +84,9 @@ def _types_differ(parts: Sequence[pd.Series]) -> bool:
     return len(kinds if "text" in kinds else kinds - {None}) > 1
 
 
-def _read_as_one(paths: Sequence[Path], frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def _read_as_one(
+    paths: Sequence[Path], frames: Sequence[pd.DataFrame], read: Reader
+) -> pd.DataFrame:
     """Type the cells as if they stood in one file. Empty if the files cannot be joined so."""
     contents = [read_bytes(path) for path in paths]
     contents = [gzip.decompress(c) if c.startswith(b"\x1f\x8b") else c for c in contents]
@@ -96,7 +99,7 @@ def _read_as_one(paths: Sequence[Path], frames: Sequence[pd.DataFrame]) -> pd.Da
         joined = Path(folder, paths[0].name)
         joined.write_bytes(b"".join(c.removesuffix(b"\n") + b"\n" for c in contents))
         try:
-            frame = read_table(joined)
+            frame = read(joined)
         except PPIError:
             return pd.DataFrame()
     return frame if len(frame) == sum(map(len, frames)) else pd.DataFrame()

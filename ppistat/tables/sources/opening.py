@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ...errors import PPIError
 from ..columns import unique
+from ..files import read_table
 from ..files.locate import is_parquet, read_bytes
 from .arrow_tables import DatasetSource, TableSource
 from .base import Source
@@ -35,9 +37,9 @@ def as_source(table: Any, role: str) -> Source:
     if isinstance(table, pd.DataFrame):
         return frame_source(table, role)
     if isinstance(table, str | os.PathLike):
-        return _from_paths([table], role)
+        return from_paths([table], role)
     if _is_list_of(table, (str, os.PathLike)):
-        return _from_paths(table, role)
+        return from_paths(table, role)
     if _is_list_of(table, (Mapping,)):
         return frame_source(from_records(table), role)
     library, kind = type(table).__module__.partition(".")[0].strip("_"), type(table).__name__
@@ -65,7 +67,8 @@ def _is_list_of(table: object, kinds: tuple[type, ...]) -> bool:
     return all(isinstance(item, kinds) for item in table)
 
 
-def _from_paths(paths: Sequence[str | os.PathLike[str]], role: str) -> Source:
+def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: Any) -> Source:
+    """Files, folders or globs as one table. `read_table` gets the options, for all but Parquet."""
     names = [os.path.expanduser(path) for path in paths]
     if names[0].isidentifier() and not os.path.exists(names[0]):
         raise PPIError(
@@ -81,4 +84,6 @@ def _from_paths(paths: Sequence[str | os.PathLike[str]], role: str) -> Source:
             f"`{role}` has Parquet files, such as {parquet[True]}, and others, such as "
             f"{parquet[False]}. Choose one kind with a glob, as in 'folder/**/*.parquet'."
         )
-    return ParquetSource(files, role) if True in parquet else frame_source(load_files(files), role)
+    if True in parquet:
+        return ParquetSource(files, role)
+    return frame_source(load_files(files, partial(read_table, **options)), role)
