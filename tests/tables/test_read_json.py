@@ -98,6 +98,7 @@ def test_nested_fields_get_dotted_names(read):
         ([True, "false", None, 1], [True, False, None, True]),
         (["Good", "good.", "Good", "n/a"], ["Good", "Good", "Good", "n/a"]),
         ([-99, 1.5, "-99"], [None, 1.5, None]),
+        (["a\ud83d", "b"], ["a\ufffd", "b"]),
         ([-99, 1], [None, 1]),
     ],
 )

@@ -56,6 +56,11 @@ def test_the_suffix_settles_a_tie(read):
     assert list(read("a,b|y\nx,u|1\nz,v|2\n", "rows.txt")) == ["a,b", "y"]
 
 
+def test_punctuation_in_a_single_column_separates_nothing(read):
+    texts = ["well; fine", "no", "good; short"]
+    assert read("\n".join(["text", *texts, ""])).text.tolist() == texts
+
+
 def test_any_compression(read):
     content = b"y,f\n1,2\n"
     for packed in (bz2.compress(content, 1), pa.compress(content, "zstd", asbytes=True)):
@@ -106,7 +111,7 @@ def test_what_only_looks_alike_stays_as_written(column, cells):
     [
         (["77.6%", "5 %", "n/a", "0", "-1%"], [0.776, 0.05, None, 0, -0.01]),
         (["77,6%", "100%"], [0.776, 1]),
-        (["4/5", "3.5 / 5", "2", "N/A", "1 out of 5"], [4, 3.5, 2, None, 1]),
+        (["4/5", "3.5 / 5.", "2", "N/A", "1 out of 5"], [4, 3.5, 2, None, 1]),
         (["(2.50)", "1.25", "3.5-"], [-2.5, 1.25, -3.5]),
         (["１.５", "2", "#DIV/0!"], [1.5, 2, None]),
         (["Yes.", "no", "YES"], ["yes", "no", "yes"]),

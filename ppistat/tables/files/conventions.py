@@ -62,7 +62,7 @@ class Conventions:
     def is_missing(self, cell: object) -> bool:
         """Whether this cell would be missing in a column of numbers."""
         blank = cell.lower() in MISSING if isinstance(cell, str) else cell != cell
-        return blank or self.is_declared(cell)
+        return blank or (bool(self.na_values) and self.is_declared(cell))
 
 
 def as_texts(na_values: NaValues | None) -> frozenset[str] | None:

@@ -19,9 +19,10 @@ _MARKS = (
 )
 _WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0x100)}
 #: The code pages that programs save tables in. Rarer ones would only win by chance.
-_CODE_PAGES = [
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "koi8_r", "cp866", "mac_roman", "cp850"),
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
+_OTHER_PAGES = [
+    *("cp1251", "koi8_r", "cp866", "cp1253", "cp1255", "cp1256", "cp874"),
+    *("cp932", "euc_jp", "gb18030", "cp949", "cp950"),
 ]
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŒœ"
 # What Western text has not: a sign inside a word, a capital inside one, or a run of accents.
@@ -102,9 +103,13 @@ def _other_code_pages(content: bytes) -> Iterator[str]:
     western = [cell.decode("ascii", "surrogateescape").translate(_WINDOWS) for cell in cells]
     if sum(bool(_NOT_WESTERN.search(cell)) for cell in western) <= len(western) / 10:
         return
-    letters, behind = sum(map(str.isalpha, "".join(western))), False
-    for match in from_bytes(b" ".join(cells), cp_isolation=_CODE_PAGES):
-        behind = behind or "cp1252" in match.could_be_from_charset
-        # One that ranks behind it must at least make letters of its stray signs.
-        if not behind or sum(map(str.isalpha, str(match))) > letters + 1:
+    letters = [sign for sign in "".join(western) if sign.isalpha()]
+    latin = sum(map(str.isascii, letters)) > len(letters) / 4
+    pages = _LATIN_PAGES + _OTHER_PAGES if latin else _OTHER_PAGES
+    matches = list(from_bytes(b" ".join(cells), cp_isolation=pages))
+    own = next((match for match in matches if "cp1252" in match.could_be_from_charset), None)
+    for match in matches:
+        # It must be clearly less of a mess, or make letters of what were stray signs.
+        cleaner = own is None or match.chaos < own.chaos - 0.05
+        if cleaner or sum(map(str.isalpha, str(match))) > len(letters):
             yield match.encoding

@@ -27,8 +27,11 @@ def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one
 def split_header(grid: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     """The data rows under their column names. Titles, notes and empty rows and columns go."""
     file, header, names = conventions.name, conventions.header, conventions.names
-    values = _each(lambda cell: trimmed(cell) if isinstance(cell, str) else cell, grid.to_numpy())
-    cells = values if conventions.sample else _each(str, values)
+    if conventions.sample:  # all text
+        values = cells = _each(trimmed, grid.to_numpy())
+    else:
+        values = _each(lambda c: trimmed(c) if isinstance(c, str) else c, grid.to_numpy())
+        cells = _each(str, values)
     filled = cells != ""
     lines = np.flatnonzero(filled.any(axis=1)) if cells.size else np.array([], int)
     if not lines.size:

@@ -22,7 +22,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _NOTATIONS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_RATING = re.compile(r"((?:0|[1-9]\d*)(?:[.,]\d+)?) ?(?:/|out of) ?([2-9]|[1-9]\d|100)", re.A)
+_RATING = re.compile(r"((?:0|[1-9]\d*)(?:[.,]\d+)?) ?(?:/|out of) ?([2-9]|[1-9]\d|100)\.?", re.A)
 _DEBIT = re.compile(r"\((.+)\)|(.+)-")
 _SHAPE = re.compile(r"[-+−(.,$€£\d]|inf", re.I)
 

@@ -55,8 +55,11 @@ def _usual(counts: list[int]) -> int:
 
 
 def _regularity(counts: list[int]) -> float:
-    several = sum(count > 1 for count in counts)
-    return (counts.count(_usual(counts)) + several) / (2 * len(counts)) if several else 0.0
+    rows = [at for at, count in enumerate(counts) if count > 1]
+    # Titles and notes are at the ends. A mark that comes and goes in between is punctuation.
+    if not rows or len(rows) < 0.7 * (rows[-1] - rows[0] + 1):
+        return 0.0
+    return (counts.count(_usual(counts)) + len(rows)) / (2 * len(counts))
 
 
 def _starts_below(counts: list[int], others: list[int]) -> bool:

@@ -11,6 +11,8 @@ _TYPOGRAPHY = str.maketrans("‘’“”‐–—−", "''\"\"----", "\u200b\u2
 # Only after a letter: "1." is not "1", and "so..." is not "so".
 _FULL_STOP = re.compile(r"(?<=[^\W\d_]) ?[.。]$")
 _SCRAMBLED = re.compile(r"[A-Z\d]*[a-z][a-z\d]*[A-Z][A-Za-z\d]*")
+# JSON can hold half of an emoji, where an answer was cut off. Arrow's strings cannot.
+_HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
 _FEW = 5
 _LONGEST_LEVEL = 200
 
@@ -20,7 +22,8 @@ def trimmed(text: str) -> str:
     text = text.strip()
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", text.strip("\u200b").replace("\xa0", " "))
+    text = _HALF_CHARACTER.sub("\ufffd", text.strip("\u200b").replace("\xa0", " "))
+    return unicodedata.normalize("NFC", text)
 
 
 def folded(text: str) -> str:
@@ -40,6 +43,8 @@ def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     {'polite.': 'Polite'}
     """
     most_levels = max(_FEW, sum(counts.values()) / 2)
+    if len(counts) > 1000 and len(counts) > 1.8 * most_levels:  # spares folding a column of ids
+        return {}
     groups: dict[str, list[str]] = {}
     for text in counts:
         prose = len(text) > _LONGEST_LEVEL or "\n" in text or "\t" in text

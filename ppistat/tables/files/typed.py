@@ -35,8 +35,9 @@ def tidy_column(column: pd.Series, conventions: Conventions) -> pd.Series:
     if pd.api.types.infer_dtype(column) == "string":
         # These formats have a missing value of their own, so NA is a level.
         conventions = replace(conventions, na_values=conventions.na_values or frozenset())
-        text = column.fillna("").astype(object).map(trimmed)
-        cells = Cells.of(text, conventions)
+        codes, distinct = pd.factorize(column.fillna(""))
+        text = np.array(list(map(trimmed, distinct.tolist())), object)[codes]
+        cells = Cells.of(pd.Series(text, dtype=object, name=column.name), conventions)
         return cells.spread(levels(cells, conventions))
     declared = is_declared(column, conventions)
     return column.mask(declared) if declared.any() else column
