@@ -205,6 +205,12 @@ def test_text_files_get_one_type_for_each_column(tmp_path):
         rows_of(tmp_path)
 
 
+def test_text_files_get_one_spelling_for_each_level(tmp_path):
+    (tmp_path / "a.csv").write_text("n,tone\n1,Polite\n2,Polite\n3,Rude\n")
+    (tmp_path / "b.csv").write_text("tone,n\npolite.,4\n")
+    assert rows_of(tmp_path).tone.tolist() == ["Polite", "Polite", "Rude", "Polite"]
+
+
 def test_json_files_may_leave_fields_out(tmp_path):
     (tmp_path / "a.jsonl").write_text(json.dumps({"judge": 1, "human": 0}))
     (tmp_path / "b.jsonl").write_text(json.dumps({"judge": 2}))

@@ -17,16 +17,16 @@ from ppistat.tables.sources import spool
 from ppistat.tables.sources.opening import as_source
 from tests.helpers import same_fit
 
+CONNECTION = duckdb.connect()
 RNG = np.random.default_rng(0)
 ROWS = pd.DataFrame({"id": range(3000), "yhat": RNG.normal(5, 1, 3000), "sample": "limit"})
 ROWS["y"] = (ROWS.yhat + RNG.normal(size=3000)).where(ROWS.id % 5 == 0)
 
 
 def sql(query, view="select * from rows"):
-    connection = duckdb.connect()
-    connection.register("rows", ROWS)
-    connection.sql(f"create view hidden as {view}")
-    return connection.sql(query)
+    CONNECTION.register("rows", ROWS)
+    CONNECTION.sql(f"create or replace view hidden as {view}")
+    return CONNECTION.sql(query)
 
 
 def lazy():

@@ -30,12 +30,13 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
         if not is_unnamed_index(name)
     ]
     columns += [(name, pick(table, path)) for name, path in struct_fields(table.schema).items()]
-    declared = pandas_categoricals(table.schema)
+    declared = declared_columns(table.schema)
     series = [
         to_series(column, categories([column]) if name in declared else None).rename(name)
         for name, column in columns
     ]
-    return pd.concat(series, axis=1) if series else pd.DataFrame()
+    # The copy can be written to, unlike Arrow's memory.
+    return pd.concat(series, axis=1).copy() if series else pd.DataFrame()
 
 
 def to_series(column: pa.ChunkedArray, dtype: pd.CategoricalDtype | None = None) -> pd.Series:
@@ -70,9 +71,19 @@ def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return decoded(pc.run_end_decode(column))
     kind = plain_type(column.type)
     if pa.types.is_dictionary(column.type):
-        chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks]
+        chunks = [_as_type(chunk.dictionary, kind).take(chunk.indices) for chunk in column.chunks]
         return pa.chunked_array(chunks, kind)
-    return column if kind == column.type else column.cast(kind)
+    return _as_type(column, kind)
+
+
+def _as_type(column: pa.Array | pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
+    import pyarrow as pa
+
+    try:
+        return column if column.type == kind else column.cast(kind)
+    except pa.ArrowNotImplementedError:  # string_view, before pyarrow 18
+        array = pa.array(column.to_pylist(), kind)
+        return array if isinstance(column, pa.Array) else pa.chunked_array([array])
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
@@ -90,8 +101,7 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
 def _values(column: pa.Array | pa.ChunkedArray) -> pd.Series:
     import pyarrow as pa
 
-    if (kind := plain_type(column.type)) != column.type:
-        column = column.cast(kind)
+    column = _as_type(column, kind := plain_type(column.type))
     if pa.types.is_null(kind):
         return pd.Series(np.full(len(column), np.nan))
     if pa.types.is_decimal(kind) and kind.scale > 0:
@@ -99,14 +109,15 @@ def _values(column: pa.Array | pa.ChunkedArray) -> pd.Series:
     elif pa.types.is_decimal(kind):
         with suppress(pa.ArrowInvalid):  # too large for integers
             column = column.cast(pa.int64())
-    if isinstance(kind, pa.BaseExtensionType):  # only a table restores periods and intervals
-        return pa.table({"values": column}).to_pandas(use_threads=False)["values"]
     nullable = None
     if column.null_count and pa.types.is_boolean(column.type):
         nullable = pd.BooleanDtype()
     elif column.null_count and pa.types.is_integer(column.type):  # floats would round long ids
         nullable = pd.array(np.empty(0, column.type.to_pandas_dtype())).dtype
-    return column.to_pandas(types_mapper={column.type: nullable}.get).rename(None)
+    # By way of a table, which restores periods and intervals, and does not copy text.
+    mapper = None if nullable is None else {column.type: nullable}.get
+    table = pa.table({"values": column})
+    return table.to_pandas(types_mapper=mapper, split_blocks=True, use_threads=False)["values"]
 
 
 def _encoded(chunk: pa.Array) -> pa.DictionaryArray:
@@ -124,7 +135,7 @@ def categories(columns: Iterable[pa.ChunkedArray]) -> pd.CategoricalDtype:
     orders: list[pd.Index] = []
     ordered = False
     for chunk in (chunk for column in columns for chunk in column.chunks):
-        order = pd.Index(_values(_encoded(chunk).dictionary.drop_null())).dropna().unique()
+        order = pd.Index(_values(_encoded(chunk).dictionary)).dropna().unique()
         # Parquet keeps the dictionary of text only, so other levels have lost their order.
         order = order if pa.types.is_dictionary(chunk.type) else order.sort_values()
         if len(order) and not (orders and order.equals(orders[-1])):
@@ -149,9 +160,16 @@ def pandas_columns(schema: pa.Schema) -> dict[str, Mapping[str, object]]:
     return {str(column.get("field_name", column["name"])): column for column in noted}
 
 
-def pandas_categoricals(schema: pa.Schema) -> set[str]:
+def declared_columns(schema: pa.Schema) -> set[str]:
+    """Those whose levels have an order: ordered dictionaries, Categoricals of pandas, and Enums."""
     noted = pandas_columns(schema)
-    return {name for name in noted if noted[name].get("pandas_type") == "categorical"}
+    return {
+        field.name
+        for field in schema
+        if is_ordered(field.type)
+        # Some versions of Polars mark an Enum only so.
+        or any(key.startswith(b"_PL_ENUM") for key in field.metadata or ())
+    } | {name for name in noted if noted[name].get("pandas_type") == "categorical"}
 
 
 def is_unnamed_index(name: str) -> bool:

@@ -11,8 +11,7 @@ import pandas as pd
 from ...errors import PPIError
 from ..files.arrow import (
     categories,
-    is_ordered,
-    pandas_categoricals,
+    declared_columns,
     pick,
     range_indexes,
     struct_fields,
@@ -29,8 +28,7 @@ class ArrowSource(StreamSource):
 
     def __init__(self, schema: pa.Schema, role: str) -> None:
         super().__init__(role, schema.names, struct_fields(schema))
-        ordered = {field.name for field in schema if is_ordered(field.type)}
-        self._declared = ordered | pandas_categoricals(schema)
+        self._declared = declared_columns(schema)
         self._dtypes: dict[str, pd.CategoricalDtype] = {}
 
     def _categories(self, name: str) -> pd.CategoricalDtype | None:

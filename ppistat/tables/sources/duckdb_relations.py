@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..files.arrow import nested_fields
 from .queries import QuerySource
-from .streams import arrow
+from .streams import arrow, with_enums
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,13 +38,10 @@ class DuckDBSource(QuerySource):
 
         return self._relation.select(", ".join(map(field, columns)))
 
-    def _run(self, columns: list[str], size: int) -> Iterator[pa.Table]:
-        for batch in _reader(self._select(columns), size):
-            arrays = dict(zip(columns, map(_with_order, batch.columns), strict=True))
-            yield arrow().table(arrays)
-
-    def _head(self, columns: list[str], rows: int) -> pa.Table:
-        return _reader(self._select(columns).limit(rows), rows).read_all()
+    def _run(self, columns: list[str], size: int, head: bool = False) -> Iterator[pa.Table]:
+        query = self._select(columns).limit(size) if head else self._select(columns)
+        for batch in _reader(query, size):
+            yield with_enums(arrow().Table.from_batches([batch]))
 
     def _count(self) -> int:
         return self._relation.aggregate("count(*)").fetchall()[0][0]
@@ -69,10 +66,3 @@ def _reader(relation: DuckDBPyRelation, size: int) -> pa.RecordBatchReader:
     if hasattr(type(relation), "to_arrow_reader"):
         return relation.to_arrow_reader(size)
     return relation.fetch_arrow_reader(size)
-
-
-def _with_order(array: pa.Array) -> pa.Array:
-    """DuckDB gives a dictionary only for an ENUM, but does not mark it as ordered."""
-    if not arrow().types.is_dictionary(array.type):
-        return array
-    return arrow().DictionaryArray.from_arrays(array.indices, array.dictionary, ordered=True)

@@ -46,6 +46,10 @@ def _has_levels(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(column)
 
 
+def checksums(found: Fingerprint | None) -> dict[Column, int]:
+    return {name: value % 2**64 for name, value in (found or {}).items()}
+
+
 class Passes:
     """Remembers each column's checksum from the first pass that read it."""
 
@@ -54,8 +58,8 @@ class Passes:
         self._first: dict[Column, int] = {}
 
     def check(self, found: Fingerprint) -> None:
-        for name, checksum in found.items():
-            if self._first.setdefault(name, checksum % 2**64) != checksum % 2**64:
+        for name, checksum in checksums(found).items():
+            if self._first.setdefault(name, checksum) != checksum:
                 what = "another number of rows" if name is None else f"other values of {show(name)}"
                 raise PPIError(
                     f"`{self._role}` gave {what} on a later pass, so its query is random or its "

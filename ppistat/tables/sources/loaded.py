@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,7 +11,10 @@ import pandas as pd
 
 from ...errors import PPIError, show
 from ..columns import Column, unique
+from ..files.conventions import Conventions
+from ..files.formats import unpacked
 from ..files.locate import read_bytes
+from ..files.typed import tidy_column
 from .hive import key_columns
 from .listing import TableFile
 
@@ -88,15 +90,14 @@ def _read_as_one(
     paths: Sequence[Path], frames: Sequence[pd.DataFrame], read: Reader
 ) -> pd.DataFrame:
     """Type the cells as if they stood in one file. Empty if the files cannot be joined so."""
-    contents = [read_bytes(path) for path in paths]
-    contents = [gzip.decompress(c) if c.startswith(b"\x1f\x8b") else c for c in contents]
+    contents = [unpacked(read_bytes(path), path.name)[0] for path in paths]
     if not all(map(_is_json, paths)):
         headers, _, rows = zip(*(content.partition(b"\n") for content in contents), strict=True)
         if len(set(headers)) > 1:
             return pd.DataFrame()
         contents = [headers[0], *rows]
     with tempfile.TemporaryDirectory() as folder:
-        joined = Path(folder, paths[0].name)
+        joined = Path(folder, paths[0].name.removesuffix(".zip"))
         joined.write_bytes(b"".join(c.removesuffix(b"\n") + b"\n" for c in contents))
         try:
             frame = read(joined)
@@ -117,4 +118,6 @@ def _stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) ->
     column = pd.concat([part for part in stacked if _kind(part)] or stacked)
     if len(column) < ends[-1] and column.dtype.kind in "bi":
         column = column.convert_dtypes()
-    return column.reindex(pd.RangeIndex(ends[-1]))
+    column = column.reindex(pd.RangeIndex(ends[-1]))
+    # Each file has one spelling of a level, but not all the same one.
+    return tidy_column(column, Conventions(paths[0].name)) if "text" in kinds else column

@@ -15,9 +15,9 @@ from ..columns import unique
 from ..files.arrow import (
     FieldPath,
     categories,
+    declared_columns,
     decoded,
     is_ordered,
-    pandas_categoricals,
     pandas_columns,
     pick,
     plain_type,
@@ -57,7 +57,7 @@ class _Footer:
         types |= {field.name: field.type for field in schema}
         types |= {name: _nested_type(schema, field) for name, field in nested.items()}
         ordered = {name for name, kind in types.items() if is_ordered(kind)}
-        return cls(rows, schema, nested, indexes, types, ordered | pandas_categoricals(schema))
+        return cls(rows, schema, nested, indexes, types, ordered | declared_columns(schema))
 
 
 def _nested_type(holder: pa.Schema | pa.StructType, path: FieldPath) -> pa.DataType:

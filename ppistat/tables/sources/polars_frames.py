@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from ..files.arrow import FieldPath, nested_fields
 from .queries import QuerySource
 from .spool import Spool
-from .streams import StreamSource, arrow, chunk_rows, reading
+from .streams import StreamSource, arrow, chunk_rows, reading, with_enums
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,7 +31,7 @@ class PolarsSource(StreamSource):
     def _parts(self, columns: list[str], size: int) -> Iterator[pa.Table]:
         arrow()
         frame = _select(self._frame.lazy(), {name: self._fields[name] for name in columns})
-        return (part.to_arrow() for part in frame.collect().iter_slices(size))
+        return (with_enums(part.to_arrow()) for part in frame.collect().iter_slices(size))
 
 
 class LazyPolarsSource(QuerySource):
@@ -46,17 +46,17 @@ class LazyPolarsSource(QuerySource):
     def _select(self, columns: list[str]) -> pl.LazyFrame:
         return _select(self._frame, {name: self._fields[name] for name in columns})
 
-    def _run(self, columns: list[str], size: int) -> Iterator[pa.Table]:
-        return (part.to_arrow() for part in self._select(columns).collect_batches(chunk_size=size))
+    def _run(self, columns: list[str], size: int, head: bool = False) -> Iterator[pa.Table]:
+        query = self._select(columns).head(size) if head else self._select(columns)
+        return (with_enums(part.to_arrow()) for part in query.collect_batches(chunk_size=size))
 
     def _fill(self, spool: Spool, columns: list[str]) -> None:
         # In some versions `collect_batches` ends in silence on an error. A sink does not.
         self._select(columns).sink_batches(
-            lambda part: spool.add(part.to_arrow()), chunk_size=chunk_rows(len(columns)), lazy=False
+            lambda part: spool.add(with_enums(part.to_arrow())),
+            chunk_size=chunk_rows(len(columns)),
+            lazy=False,
         )
-
-    def _head(self, columns: list[str], rows: int) -> pa.Table:
-        return self._select(columns).head(rows).collect(engine="streaming").to_arrow()
 
     def _count(self) -> int:
         import polars as pl

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...core.blocks import total
+from ..columns import Column
 from ..files.arrow import FieldPath, to_series
 from .base import Columns, Reducer, T
-from .fingerprints import Fingerprint, Passes, fingerprint, fingerprinted
+from .fingerprints import Passes, checksums, fingerprint, fingerprinted
 from .spool import Spool
 from .streams import StreamSource, chunk_rows, reading
 
@@ -37,10 +39,8 @@ class QuerySource(StreamSource):
         self._spool: Spool | None = None
 
     @abstractmethod
-    def _run(self, columns: list[str], size: int) -> Iterator[pa.Table]: ...
-
-    @abstractmethod
-    def _head(self, columns: list[str], rows: int) -> pa.Table: ...
+    def _run(self, columns: list[str], size: int, head: bool = False) -> Iterator[pa.Table]:
+        """The rows in parts of `size`. With `head`, only the first `size` of them."""
 
     @abstractmethod
     def _count(self) -> int: ...
@@ -75,9 +75,12 @@ class QuerySource(StreamSource):
         spool.close()
         self._spool, self.rows = spool, spool.rows
 
-    def _probe(self, columns: list[str]) -> Fingerprint:
-        table = self._head(columns, _PROBED_ROWS)
-        return fingerprint(pd.DataFrame({name: to_series(table[name]) for name in columns}))
+    def _probe(self, columns: list[str]) -> dict[Column, int]:
+        found = total(
+            fingerprint(pd.DataFrame({name: to_series(part[name]) for name in columns}))
+            for part in self._run(columns, _PROBED_ROWS, head=True)
+        )
+        return checksums(found)
 
     def _parts(self, columns: list[str], size: int) -> Iterator[pa.Table]:
         return self._run(columns, size) if self._spool is None else self._spool.parts(columns, size)

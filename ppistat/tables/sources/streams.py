@@ -63,6 +63,19 @@ def _damaged_file(path: str) -> str | None:
     return None
 
 
+def with_enums(table: pa.Table) -> pa.Table:
+    """Mark each dictionary as ordered, for a library that gives one only for an enum."""
+    pyarrow = arrow()
+    for at, field in enumerate(table.schema):
+        if pyarrow.types.is_dictionary(field.type) and table[at].num_chunks:
+            chunks = [
+                pyarrow.DictionaryArray.from_arrays(chunk.indices, chunk.dictionary, ordered=True)
+                for chunk in table[at].chunks
+            ]
+            table = table.set_column(at, field.name, pyarrow.chunked_array(chunks))
+    return table
+
+
 class StreamSource(Source):
     """A table that gives its rows as small Arrow tables, again on each pass."""
 
