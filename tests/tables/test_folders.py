@@ -60,6 +60,8 @@ def test_what_is_named_is_read(tmp_path):
     assert rows_of(listed, ["x"]).x.tolist() == [2, 4, 2, 4]
     with pytest.raises(PPIError, match="no file .*absent.parquet"):
         rows_of([tmp_path / "b1.parquet", tmp_path / "absent.parquet"])
+    with pytest.raises(PPIError, match="empty path"):
+        rows_of("")
 
 
 @pytest.mark.parametrize(

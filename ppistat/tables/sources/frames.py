@@ -78,9 +78,14 @@ def frame_fields(frame: pd.DataFrame) -> dict[str, FieldPath]:
 
             found |= struct_fields(pa.schema({str(name): dtype.pyarrow_dtype}))
         elif pd.api.types.is_object_dtype(dtype):
-            found |= nested_fields([(str(name), frame.iloc[:, at].to_numpy())], _children)
+            found |= nested_fields([(str(name), _present(frame.iloc[:, at]))], _children)
     names = frame.columns.tolist()
     return {n: path for n, path in found.items() if n not in names and names.count(path[0]) == 1}
+
+
+def _present(column: pd.Series) -> Iterable[object]:
+    values = column.to_numpy()
+    return values[pd.notna(values)] if len(values) and _is_null(values[0]) else values
 
 
 def _children(values: Iterable[object]) -> list[tuple[str, Iterable[object]]]:

@@ -70,6 +70,8 @@ def _is_list_of(table: object, kinds: tuple[type, ...]) -> bool:
 def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: Any) -> Source:
     """Files, folders or globs as one table. `read_table` gets the options, for all but Parquet."""
     names = [os.path.expanduser(path) for path in paths]
+    if not all(names):  # which would stand for the working folder
+        raise PPIError(f"`{role}` is an empty path. Name a file or a folder.")
     if names[0].isidentifier() and not os.path.exists(names[0]):
         raise PPIError(
             f"`{role}` is {names[0]!r}, but there is no file {names[0]}. For a column, use "

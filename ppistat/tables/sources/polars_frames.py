@@ -31,7 +31,7 @@ class PolarsSource(StreamSource):
     def _parts(self, columns: list[str], size: int) -> Iterator[pa.Table]:
         arrow()
         frame = _select(self._frame.lazy(), {name: self._fields[name] for name in columns})
-        return (with_enums(part.to_arrow()) for part in frame.collect().iter_slices(size))
+        return (_to_arrow(part) for part in frame.collect().iter_slices(size))
 
 
 class LazyPolarsSource(QuerySource):
@@ -48,12 +48,12 @@ class LazyPolarsSource(QuerySource):
 
     def _run(self, columns: list[str], size: int, head: bool = False) -> Iterator[pa.Table]:
         query = self._select(columns).head(size) if head else self._select(columns)
-        return (with_enums(part.to_arrow()) for part in query.collect_batches(chunk_size=size))
+        return (_to_arrow(part) for part in query.collect_batches(chunk_size=size))
 
     def _fill(self, spool: Spool, columns: list[str]) -> None:
         # In some versions `collect_batches` ends in silence on an error. A sink does not.
         self._select(columns).sink_batches(
-            lambda part: spool.add(with_enums(part.to_arrow())),
+            lambda part: spool.add(_to_arrow(part)),
             chunk_size=chunk_rows(len(columns)),
             lazy=False,
         )
@@ -69,6 +69,10 @@ class LazyPolarsSource(QuerySource):
     def _paths(self) -> list[str]:
         scans = re.findall(r"Parquet SCAN \[(.+?)(, .*)?\]", self._frame.explain(optimized=False))
         return [os.path.dirname(first) or "." if more else first for first, more in scans]
+
+
+def _to_arrow(part: pl.DataFrame) -> pa.Table:
+    return with_enums(part.rechunk().to_arrow())  # some versions garble a struct in pieces
 
 
 def _struct_fields(schema: pl.Schema) -> dict[str, FieldPath]:

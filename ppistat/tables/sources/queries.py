@@ -76,9 +76,6 @@ class QuerySource(StreamSource):
         self._spool, self.rows = spool, spool.rows
 
     def _probe(self, columns: list[str]) -> dict[Column, int]:
-        # A struct has no checksum, and some versions of Polars cannot export the head of one.
-        structs = {path[0] for path in self._fields.values() if len(path) > 1}
-        columns = [name for name in columns if name not in structs] or columns
         found = total(
             fingerprint(pd.DataFrame({name: to_series(part[name]) for name in columns}))
             for part in self._run(columns, _PROBED_ROWS, head=True)
