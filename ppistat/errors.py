@@ -6,6 +6,7 @@ import difflib
 import functools
 import importlib
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 # What pandas and survey call things that go by another name here.
 _OTHER_NAMES = {"delimiter": "sep", "sheet_name": "sheet", "ids": "clusters", "id": "clusters"}
+_FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
 _WEIGHTS = ("weights", "weight", "freq_weights", "var_weights", "sample_weight")
 
 
@@ -88,9 +90,16 @@ def suggest(name: Any, choices: Iterable[object]) -> str:
         return "There are none."
     if _OTHER_NAMES.get(name) in choices:
         return f"Did you mean {_OTHER_NAMES[name]!r}?"
-    folded = {str(choice).lower().strip(): choice for choice in choices}
-    near = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
-    return f"Did you mean {show(folded[near[0]])}?" if near else f"There are: {listing(choices)}."
+    near = _nearest(str(name).lower().strip(), {str(c).lower().strip(): c for c in choices})
+    return f"Did you mean {show(near[0])}?" if near else f"There are: {listing(choices, 12)}."
+
+
+def _nearest(name: str, choices: dict[str, object]) -> list[object]:
+    """A slip of the fingers, or else the only choice that has the name as one of its words."""
+    close = difflib.get_close_matches(name, choices, n=1, cutoff=0.75)
+    swapped = [choice for choice in choices if len(name) > 2 and sorted(choice) == sorted(name)]
+    longer = [choice for choice in choices if len(name) > 2 and name in re.split(r"[\W_]", choice)]
+    return [choices[key] for key in close or swapped or longer[: len(longer) == 1]]
 
 
 def check_option(name: str, value: object, choices: Iterable[str]) -> None:
@@ -121,6 +130,11 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
                     f"{title}() has no keyword {name!r}. If every row has a weight, give "
                     "survey=Design(weights='column'). If the weights say how the labeled rows were "
                     "drawn, give design=Design(weights='column')."
+                )
+            if _OTHER_NAMES.get(name, name) in _FILE_OPTIONS and "population" in names:
+                raise PPIError(
+                    f"{title}() has no keyword {name!r}. Hand in the table as "
+                    f"ppistat.read_table(path, {_OTHER_NAMES.get(name, name)}=...)."
                 )
             if name not in names:
                 raise PPIError(f"{title}() has no keyword {name!r}. {suggest(name, names)}")

@@ -17,6 +17,7 @@ from ..tables.formulas.factors import Factor
 from ..tables.inputs import InputTables
 from . import functions
 from .model import Model
+from .request import Request
 
 
 class _Column(NamedTuple):
@@ -52,7 +53,6 @@ def _model(request: dict[str, Any]) -> Model:
         Factor.column(request["outcome"]),
         [Term([_Column(name)]) for name in columns],
         {name: Factor.column(name) for name in columns},
-        offset=arguments.get("offset"),
     )
-    inputs = InputTables.open(*map(tables.get, ("labeled", "unlabeled", "population", "data")))
-    return functions.table_model(estimand, inputs, predictor, design, survey, arguments["missing"])
+    given = {"predictor": predictor, "design": design, "survey": survey}
+    return Request.of(arguments | given | tables).model(estimand, arguments.get("offset"))

@@ -24,61 +24,10 @@ from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
 from ..tables.sources import Table
 from .model import Model
+from .request import Request, callers_scope
+from ..families.base import Family
+from ..predictors.failures import MissingPredictions
 from .types import DesignLike, FamilyLike, Predictor, Values
-
-
-def _open(
-    labeled: object,
-    unlabeled: object,
-    population: object,
-    data: object,
-    predictor: object,
-    design: object,
-    survey: object,
-) -> tuple[InputTables, object, tuple[object, object]]:
-    """Open the tables, and convert any argument that is an R object."""
-    if "rpy2" not in sys.modules:
-        return InputTables.open(labeled, unlabeled, population, data), predictor, (design, survey)
-    from ..r import objects
-
-    given = {"labeled": labeled, "unlabeled": unlabeled, "population": population, "data": data}
-    tables = {role: objects.as_table(table) for role, table in given.items() if table is not None}
-    design, survey, tables = objects.as_phases(design, survey, tables)
-    inputs = InputTables.open(*map(tables.get, given))
-    return inputs, objects.as_predictor(predictor, inputs.first.columns), (design, survey)
-
-
-def _as_column(
-    inputs: InputTables, values: Values | None, role: str, targets: Sequence[Column]
-) -> tuple[InputTables, str | None]:
-    if values is None or isinstance(values, str):
-        return inputs, values
-    inputs, (name, *more) = inputs.attach(values, role, targets)
-    if more:
-        raise PPIError(f"{role} must have one value for each row.")
-    return inputs, name
-
-
-def table_model(
-    estimand: Estimand,
-    inputs: InputTables,
-    predictor: object,
-    design: object,
-    survey: object,
-    missing: Missing,
-) -> Model:
-    check_option("missing", missing, get_args(Missing))
-    predictors, inputs = resolve_predictors(predictor, estimand, inputs)
-    designs = _as_design("design", design), _as_design("survey", survey)
-    finite = design is not None and survey is None
-    spec = Specification(estimand, inputs, predictors, *designs, missing, finite=finite)
-    return Model(read_tables(spec, Notes()))
-
-
-def _as_design(role: str, value: object) -> Design | None:
-    if value is not None and not isinstance(value, Design):
-        raise PPIError(f"{role}= must be a ppistat.Design, not {show(value)}.")
-    return value
 
 
 @known_keywords
@@ -91,11 +40,13 @@ def ppi_glm(
     family: FamilyLike = "gaussian",
     data: Table | None = None,
     population: Table | None = None,
+    on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
     offset: Values | None = None,
     exposure: Values | None = None,
     missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
 ) -> Model:
     """A generalized linear model of a few labels and many predictions. Call `.fit()` on it.
 
@@ -105,16 +56,20 @@ def ppi_glm(
             they were drawn.
         unlabeled: The other rows.
         predictor: A column's name, a function of the rows, a fitted model, a pair of arrays,
-            `CrossFit(...)`, a list of several, or a dict for predicted covariates.
+            `CrossFit(...)`, a list of several, or a dict that gives each predicted variable's.
         family: A name, a statsmodels family with any link, or one of `ppistat.families`.
         data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
         population: In place of `unlabeled`: all rows, the labeled ones included.
+        on: An id column, or several. `labeled` then needs only ids and labels, and takes its other
+            columns from `population`. Several rows with one id are raters, and make one label.
         design: How the labeled rows were drawn: a `Design`, or R's `svydesign` object.
         survey: How all rows were drawn from a larger population, likewise. Estimates are then for
             that population. Weights alone will do.
         offset: A column that is added to the linear predictor, or a pair of arrays.
         exposure: Likewise, but its log is added. It needs the log link.
         missing: "drop" drops rows with a missing covariate, with a warning; "raise" refuses them.
+        missing_predictions: "raise" refuses rows on which the predictor failed. "fill" gives them
+            all one value, which keeps the interval valid.
 
     Examples:
         >>> import pandas as pd
@@ -129,22 +84,13 @@ def ppi_glm(
         >>> ppi_glm("y ~ x", data=rows, predictor="yhat").fit().params.round(2).to_dict()
         {'Intercept': 1.3, 'x': 2.05}
     """
-    family = as_family(family)
-    inputs, predictor, designs = _open(
-        labeled, unlabeled, population, data, predictor, design, survey
-    )
-    frame = caller()[0]
-    scope = ChainMap(dict(frame.f_locals), frame.f_globals)
-    estimand = Estimand.regression(formula, family, inputs.first, scope)
+    request, family = Request.of(locals()), as_family(family)
+    estimand = Estimand.regression(formula, family, request.inputs.heading, callers_scope())
     if exposure is not None and link_name(family.link) != "log":
         raise PPIError(f"exposure= needs the log link, not {family.title}. Use offset=.")
     if offset is not None and not family.takes_offset:
         raise PPIError(f"offset= does not go with the {family.title} family.")
-    targets = list(predictor) if isinstance(predictor, dict) else estimand.outcome.columns[:1]
-    inputs, offset = _as_column(inputs, offset, "offset", targets)
-    inputs, exposure = _as_column(inputs, exposure, "exposure", targets)
-    estimand = replace(estimand, offset=offset, exposure=exposure)
-    return table_model(estimand, inputs, predictor, *designs, missing)
+    return request.model(estimand, offset, exposure)
 
 
 def _with_family(name: str, family: str, description: str) -> Callable[..., Model]:
@@ -176,19 +122,17 @@ def ppi_mean(
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
     population: Table | None = None,
+    on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
     missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
 ) -> Model:
     """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
 
-    The other arguments are those of `ppi_glm`.
+    The outcome may be an expression such as `"ya - yb"`, which is run as code. The other arguments are those of `ppi_glm`.
     """
-    inputs, predictor, designs = _open(
-        labeled, unlabeled, population, data, predictor, design, survey
-    )
-    estimand = Estimand.descriptive("Mean", Mean(), outcome, inputs.first, by)
-    return table_model(estimand, inputs, predictor, *designs, missing)
+    return _descriptive("Mean", Mean(), locals())
 
 
 @known_keywords
@@ -201,19 +145,17 @@ def ppi_total(
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
     population: Table | None = None,
+    on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
     missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
 ) -> Model:
     """The total of a column over the N rows, or in each domain of `by`: the difference estimator.
 
     The other arguments are those of `ppi_glm`.
     """
-    inputs, predictor, designs = _open(
-        labeled, unlabeled, population, data, predictor, design, survey
-    )
-    estimand = Estimand.descriptive("Total", Total(), outcome, inputs.first, by)
-    return table_model(estimand, inputs, predictor, *designs, missing)
+    return _descriptive("Total", Total(), locals())
 
 
 @known_keywords
@@ -227,9 +169,11 @@ def ppi_ratio(
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
     population: Table | None = None,
+    on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
     missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
 ) -> Model:
     """The total of a column over that of `denominator`, which all rows have or a dict predicts.
 
@@ -237,13 +181,7 @@ def ppi_ratio(
     """
     if denominator is None:
         raise PPIError("ppi_ratio needs denominator=, the name of a column.")
-    inputs, predictor, designs = _open(
-        labeled, unlabeled, population, data, predictor, design, survey
-    )
-    estimand = Estimand.descriptive(
-        "Ratio", Mean(), outcome, inputs.first, by, denominator=denominator
-    )
-    return table_model(estimand, inputs, predictor, *designs, missing)
+    return _descriptive("Ratio", Mean(), locals())
 
 
 @known_keywords
@@ -256,9 +194,11 @@ def ppi_quantile(
     q: float | Sequence[float] = 0.5,
     data: Table | None = None,
     population: Table | None = None,
+    on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
     missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
 ) -> Model:
     """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
 
@@ -269,9 +209,11 @@ def ppi_quantile(
         check_fraction("q", level)
     if len(set(levels)) < len(levels):
         raise PPIError(f"q={show(q)} repeats a level. Give each once.")
-    inputs, predictor, designs = _open(
-        labeled, unlabeled, population, data, predictor, design, survey
-    )
-    family = Quantile(tuple(map(float, levels)))
-    estimand = Estimand.descriptive("Quantile", family, outcome, inputs.first)
-    return table_model(estimand, inputs, predictor, *designs, missing)
+    return _descriptive("Quantile", Quantile(tuple(map(float, levels))), locals())
+
+
+def _descriptive(title: str, family: Family, arguments: dict[str, Any]) -> Model:
+    request, outcome = Request.of(arguments), arguments["outcome"]
+    by, denominator = arguments.get("by"), arguments.get("denominator")
+    heading, scope = request.inputs.heading, callers_scope()
+    return request.model(Estimand.descriptive(title, family, outcome, heading, scope, by, denominator))

@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import PPIError, PPIWarning
-from .arguments import as_flags, parser
+from .arguments import parser
+from .wording import as_flags
 from .commands import run
 
 

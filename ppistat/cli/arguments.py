@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from functools import partial
 from typing import Any, NoReturn, get_args
 
 from .. import __version__
@@ -11,43 +12,23 @@ from ..covariance import COVARIANCES
 from ..equation.options import Missing, Target
 from ..families.resolve import FAMILIES
 from ..methods import METHODS
+from ..predictors.failures import MissingPredictions
 from ..prepare.design import PPS, LonelyPSU
 
 TABLES = ("labeled", "unlabeled", "population", "data")
 FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
 DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu", "pps")
 PLAN_OPTIONS = ("width", "power", "effect", "term", "budget", "label_cost", "prediction_cost")
-_OTHERS = (
-    "predictor",
-    "method",
-    "cov_type",
-    "target",
-    "missing",
-    "family",
-    "link",
-    "lam",
-    "by",
-    "offset",
-    "exposure",
-)
-_NAMES = "|".join(TABLES + FILE_OPTIONS + DESIGN_OPTIONS + PLAN_OPTIONS + _OTHERS)
-_KEYWORD = re.compile(rf"(?<![\w'(])({_NAMES})=('[^']*'|\[[.]*\]|\d+)?")
 
 
-def as_flags(message: str) -> str:
-    """A message of the library's, with `cov_type='HC3'` spelled `--cov-type 'HC3'`."""
+class _InOrder(argparse.Action):
+    """Also keeps the order of files and their options, so that each file can have its own."""
 
-    def flag(match: re.Match[str]) -> str:
-        value = {None: "", "[]": " ''", "[...]": " A,B,..."}.get(match[2], f" {match[2]}")
-        return f"--{match[1].replace('_', '-')}{value}"
-
-    message = re.sub(r"(survey|design)=Design\((\w+)=('[^']*')\)", r"--\1-\2 \3", message)
-    message = re.sub(r"Design\((\w+)=('[^']*'|\.\.\.)\)", r"--\1 \2", message)
-    message = message.replace("--design-", "--").replace(
-        "as survey=", "as --survey-weights and so on,"
-    )
-    message = message.replace("with design=", "with --strata, --probs or --clusters")
-    return _KEYWORD.sub(flag, message).replace("pool=False", "--no-pool")
+    def __call__(
+        self, parser: object, namespace: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        setattr(namespace, self.dest, value)
+        namespace.files = [*getattr(namespace, "files", []), (self.dest, value)]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,7 +63,8 @@ def parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=description, description=description)
         command.add_argument("what", metavar=what.upper())
         _add_model(command, name)
-        _add_shared(command)
+        for add in (_add_rows, _add_method, _add_files, _add_output):
+            add(command)
     commands.add_parser("demo", help="run an example on real data")
     return top
 
@@ -137,12 +119,21 @@ def _add_design(command: argparse.ArgumentParser, title: str, prefix: str, what:
     add(f"--{prefix}pps", choices=get_args(PPS))
 
 
-def _add_shared(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("rows").add_argument
-    add("--data", metavar="FILE", help="one table; a row is unlabeled where its outcome is missing")
-    add("--labeled", metavar="FILE", help="the labeled rows, with --unlabeled or --population")
-    add("--unlabeled", metavar="FILE", help="the other rows")
-    add("--population", metavar="FILE", help="all rows, the labeled ones included")
+def _add_rows(command: argparse.ArgumentParser) -> None:
+    rows = command.add_argument_group("rows")
+    table = partial(rows.add_argument, action=_InOrder, metavar="FILE")
+    table("--data", help="one table; a row is unlabeled where its outcome is missing")
+    table("--labeled", help="the labeled rows, with --unlabeled or --population")
+    table("--unlabeled", help="the other rows")
+    table("--population", help="all rows, the labeled ones included")
+    add = rows.add_argument
+    add(
+        "--on",
+        type=_listed,
+        action="extend",
+        metavar="COLUMNS",
+        help="the ids by which --labeled takes its other columns from --population",
+    )
     add(
         "--predictor",
         action="append",
@@ -154,10 +145,18 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         action="append",
         nargs=2,
         metavar=("VARIABLE", "COLUMN"),
-        help="a covariate and its prediction",
+        help="a covariate, or a part of the outcome, and its prediction",
     )
     add("--missing", choices=get_args(Missing), default="drop")
+    add(
+        "--missing-predictions",
+        choices=get_args(MissingPredictions),
+        default="raise",
+        help="refuse rows on which the predictor failed, or give them all one value",
+    )
 
+
+def _add_method(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
     add("--method", choices=METHODS, default="ppi", help="default: ppi, the paper's")
     add("--lam", type=float, help="a fixed weight for ppi++")
@@ -175,15 +174,20 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     _add_design(command, "design", "", "how the labeled rows were drawn")
     _add_design(command, "survey", "survey-", "how all rows were drawn")
 
-    add = command.add_argument_group("files", "for what a file leaves open").add_argument
+
+def _add_files(command: argparse.ArgumentParser) -> None:
+    about = "for what a file leaves open; given once it serves all files, or give it after each"
+    add = partial(command.add_argument_group("files", about).add_argument, action=_InOrder)
     add("--encoding")
     add("--sep", help="the character between fields")
     add("--decimal", choices=(".", ","), metavar="MARK")
     add("--header", type=int, help="the row of column names, from 0")
     add("--names", type=_listed, help="column names, as A,B,...")
     add("--na-values", type=_listed, help="what means missing, as A,B,...")
-    add("--sheet")
+    add("--sheet", help="a workbook's sheet, by name or counted from 0")
 
+
+def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
     add("--format", choices=("text", "json", "csv", "html"), default="text")
     add("--plot", metavar="FILE", help="draw a picture to this PNG, PDF or SVG file")

@@ -20,7 +20,10 @@ from ..prepare.design import Design
 from ..results.summary import inert
 from ..tables.files import read_table
 from ..tables.files.locate import as_path, is_parquet, write_whole
-from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES, as_flags
+from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS
+from .files import tables
+from .wording import as_flags
+from ..predictors.targets import UNNAMED
 from .demo import demo
 
 
@@ -41,6 +44,7 @@ def run(options: Namespace) -> str:
         pool=not options.no_pool,
         target=options.target,
     )
+    results._record.notes[:] = map(as_flags, results._record.notes)
     draw: Callable[[], Any]
     if options.command == "plan":
         plan = results.plan(alpha=options.alpha, **_given(options, PLAN_OPTIONS))
@@ -63,13 +67,8 @@ def run(options: Namespace) -> str:
 
 
 def _model(options: Namespace) -> Model:
-    arguments = _given(
-        options, (*TABLES, "missing", "by", "q", "offset", "exposure", "family", "link")
-    )
-    if reading := _given(options, FILE_OPTIONS):
-        for role, path in _given(options, TABLES).items():
-            if not (as_path(path).is_dir() or is_parquet(as_path(path))):
-                arguments[role] = read_table(path, **reading)
+    names = ("on", "missing", "missing_predictions", "by", "q", "offset", "exposure", "family", "link")
+    arguments = _given(options, names) | tables(options)
     if design := _given(options, DESIGN_OPTIONS):
         arguments["design"] = Design(**design)
     if survey := _given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):
@@ -81,10 +80,8 @@ def _model(options: Namespace) -> Model:
             raise PPIError(as_flags(str(error)).replace("--", "--survey-")) from None
     arguments["predictor"] = options.predictor
     if options.predicted:
-        outcome = options.what.partition("~")[0].strip()
-        arguments["predictor"] = dict(options.predicted) | (
-            {outcome: options.predictor} if options.predictor else {}
-        )
+        own = {UNNAMED: options.predictor} if options.predictor else {}
+        arguments["predictor"] = dict(options.predicted) | own
 
     regression = options.command == "fit" or (options.command == "plan" and "~" in options.what)
     if unsuited := set(arguments) & (

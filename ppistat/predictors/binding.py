@@ -28,17 +28,16 @@ from ..tables.columns import (
     where,
 )
 from ..tables.estimand import Estimand
-from ..tables.inputs import SplitRows
+from ..tables.split import SplitRows
 from ..tables.outcome import Outcome
 from . import leakage
 from .crossfit import CrossFit, CrossFitted, cross_fit
+from .failures import Checked, Encoded, Substitution
 from .features import usable_columns
 from .fixed import Fixed
 from .resolve import Predictors
 from .singlefit import SingleFit, Smoother
 
-#: From a predictor's values, their rows and its name: the columns that stand for the outcome's.
-Encoder = Callable[[pd.Series, pd.DataFrame, str], Array]
 _FEWEST_IN_LEVEL = 3
 
 
@@ -65,27 +64,41 @@ class ChunkPredictor:
     smoother: Smoother | None = None
     #: For each categorical predictor, its number of levels.
     levels: dict[int, int] = field(default_factory=dict)
+    checked: list[Checked] = field(default_factory=list)
 
 
-def bind_fixed(predictors: Predictors, outcome: Outcome, frame: pd.DataFrame) -> ChunkPredictor:
-    encoders: list[Encoder] = []
-    counts = {}
+def bind_fixed(
+    predictors: Predictors,
+    outcome: Outcome,
+    frame: pd.DataFrame,
+    substitute: Substitution,
+    fills: bool,
+) -> ChunkPredictor:
+    encoded, counts = [], {}
     # A lone predictor with a stray class is more likely a slip.
     by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.levels is None)
     for at, each in enumerate(predictors.fixed):
-        levels = _own_levels(each, outcome, frame) if by_level else None
+        checked = Checked(each, outcome.text_values(frame), fills)
+        levels = _own_levels(each, outcome, frame, fills) if by_level else None
         if levels is None:
-            modelled = _predicts_left_side(each, outcome, frame)
-            encoders.append(partial(outcome.predictions, modelled=modelled))
+            modelled = predictors.whole or (
+                not predictors.parts and _predicts_left_side(checked, outcome, frame)
+            )
+            one = Encoded(checked, partial(outcome.predictions, modelled=modelled))
+            encoded.append(one.learned(frame, substitute(frame)) if fills else one)
         else:
-            encoders.append(partial(_codes, levels, max(len(outcome.modelled), 1)))
-            counts[at] = len(levels)
+            width, counts[at] = max(len(outcome.modelled), 1), len(levels)
+            unknown = np.full(width, -1.0)
+            encoded.append(Encoded(Checked(each, None, fills), partial(_codes, levels, width), unknown))
     return ChunkPredictor(
-        partial(_fixed, predictors.fixed, encoders), predictors.columns, levels=counts
+        partial(_fixed, encoded), predictors.columns, levels=counts,
+        checked=[each.checked for each in encoded],
     )
 
 
-def _own_levels(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame) -> list[Level] | None:
+def _own_levels(
+    predictor: Fixed, outcome: Outcome, frame: pd.DataFrame, fills: bool
+) -> list[Level] | None:
     """The levels of a predictor whose text is not the outcome's classes, the commonest first.
 
     A level with too few labels to learn from, or with none, gets the code -1, and counts as the
@@ -94,8 +107,11 @@ def _own_levels(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame) -> list
     raw = predictor(frame)
     if raw.ndim > 1 or plain(raw).dtype.kind != "O":
         return None
-    if outcome.levels is not None and (codes_of(raw, outcome.levels) >= 0).all():
+    raw = raw.dropna()
+    if outcome.levels is not None and (codes_of(raw, outcome.levels, loosely=True) >= 0).all():
         return None
+    if fills and outcome.levels is None and pd.to_numeric(raw, errors="coerce").notna().mean() > 0.5:
+        return None  # numbers, with a word where the judge failed
     if outcome.transformed and set(levels_of(raw)) <= set(levels_of(frame[outcome.variable])):
         return None
     what, levels = f"The predictor {predictor.name}", levels_of(raw)
@@ -110,12 +126,7 @@ def _own_levels(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame) -> list
 def _codes(
     levels: list[Level], width: int, raw: pd.Series, frame: pd.DataFrame, name: str
 ) -> Array:
-    if (missing := is_missing(raw)).any():
-        raise PPIError(
-            f"The prediction from {name} is missing in {where(frame.index, missing)}. Every row "
-            "needs one: make missing a level of its own."
-        )
-    return np.tile(codes_of(raw, levels)[:, None], width).astype(float)
+    return np.tile(codes_of(raw, levels, loosely=True)[:, None], width).astype(float)
 
 
 def check_leakage(predictors: Predictors, labels: Array, predictions: Array, notes: Notes) -> None:
@@ -125,8 +136,9 @@ def check_leakage(predictors: Predictors, labels: Array, predictions: Array, not
         leakage.check(predictor.name, predictor.model, labels[:, 0], values, notes)
 
 
-def _predicts_left_side(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame) -> bool:
+def _predicts_left_side(checked: Checked, outcome: Outcome, frame: pd.DataFrame) -> bool:
     """Whether it predicts, say, log(y) itself rather than the y inside."""
+    predictor = checked.predictor
     response = (predictor.response or "").replace(" ", "")
     if response and response.removeprefix("np.") == outcome.factor.code.replace(
         " ", ""
@@ -141,7 +153,7 @@ def _predicts_left_side(predictor: Fixed, outcome: Outcome, frame: pd.DataFrame)
     if not outcome.transformed or outcome.levels != [False, True]:
         return False
     # In I(y > 5) or I(y == 'yes'), what cannot stand in for y is the chance of the comparison.
-    raw, values = predictor(frame), plain(frame[outcome.variable])
+    raw, values = checked.usable(frame), plain(frame[outcome.variable])
     chances = plain(raw) if raw.ndim == 1 else plain(raw.columns.to_series())
     return _within_unit(chances) and not _within_unit(values)
 
@@ -151,22 +163,16 @@ def _within_unit(values: pd.Series) -> bool:
 
 
 def _fixed(
-    predictors: list[Fixed],
-    encoders: list[Encoder],
-    frame: pd.DataFrame,
-    covariates: pd.DataFrame,
+    predictors: list[Encoded], frame: pd.DataFrame, covariates: pd.DataFrame
 ) -> tuple[Array, None]:
-    parts = [
-        encode(predictor(frame), covariates, predictor.name)
-        for predictor, encode in zip(predictors, encoders, strict=True)
-    ]
+    parts = [predictor(frame, covariates) for predictor in predictors]
     return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(frame), 0)), *parts]), None
 
 
 def feature_columns(
     learner: CrossFit | SingleFit,
     estimand: Estimand,
-    variable: Column,
+    targets: Sequence[Column],
     tables: SplitRows,
     unwanted: Sequence[Column],
 ) -> list[Column]:
@@ -174,15 +180,15 @@ def feature_columns(
     labeled = tables.labeled.columns.tolist()
     others = labeled if tables.source is None else tables.source.columns
     if learner.features is not None:
-        if variable in learner.features:
-            raise PPIError(f"features= includes the outcome {show(variable)}. Leave it out.")
+        if leaked := [name for name in learner.features if name in targets]:
+            raise PPIError(f"features= includes the outcome {listing(leaked)}. Leave it out.")
         require(learner.features, labeled, "labeled")
         require(learner.features, others, getattr(tables.source, "role", "labeled"))
         return learner.features
     if estimand.variables:
         return unique(estimand.variables, estimand.extras)
     once = [name for name in labeled if labeled.count(name) == others.count(name) == 1]
-    shared = [name for name in once if name not in (variable, *unwanted)]
+    shared = [name for name in once if name not in (*targets, *unwanted)]
     features = usable_columns(shared, tables)
     if not features:
         raise PPIError(

@@ -24,7 +24,7 @@ from ..tables.columns import (
     refuse_numbers_as_text,
     unique,
 )
-from ..tables.inputs import SplitRows
+from ..tables.split import SplitRows
 from .fitted.boosters import library
 from .fitted.parts import finals
 

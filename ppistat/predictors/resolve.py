@@ -27,15 +27,23 @@ class Predictors:
     fixed: list[Fixed] = field(default_factory=list)
     learner: CrossFit | SingleFit | None = None
     covariates: dict[Column, Fixed] = field(default_factory=dict)
+    #: Those of the left side's further variables, such as `yb` in `ya - yb`.
+    parts: dict[Column, Fixed] = field(default_factory=dict)
     #: The columns that only labeled rows have.
     targets: list[Column] = field(default_factory=list)
     #: The outcome's predictors came as a list, in which text is calibrated level by level.
     listed: bool = False
+    #: They predict a left side of several labels as a whole.
+    whole: bool = False
+
+    @property
+    def substitutes(self) -> dict[Column, Fixed]:
+        return self.parts | self.covariates
 
     @property
     def columns(self) -> list[Column] | None:
         """The columns that the fixed predictors read; None if any may be."""
-        parts = [each.columns for each in (*self.fixed, *self.covariates.values())]
+        parts = [each.columns for each in (*self.fixed, *self.substitutes.values())]
         return None if None in parts else unique(*filter(None, parts))
 
     @property
@@ -47,7 +55,7 @@ class Predictors:
     @property
     def title(self) -> str:
         own = self.names if self.variable in self.targets else []
-        return ", ".join(own + [each.name for each in self.covariates.values()]) or "none"
+        return ", ".join(own + [each.name for each in self.substitutes.values()]) or "none"
 
     @property
     def features(self) -> Feature:
@@ -60,23 +68,6 @@ class Predictors:
                 Feature.SINGLE_FIT: isinstance(self.learner, SingleFit),
             }
         )
-
-    def substitute(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The rows with each predicted covariate in the place of the true one."""
-        result = frame.copy(deep=False) if self.covariates else frame
-        for name, predictor in self.covariates.items():
-            values = predictor(frame)
-            if values.ndim != 1:
-                raise PPIError(
-                    f"The predictor of covariate {show(name)} must give one value a row."
-                )
-            if is_missing(values).any():
-                raise PPIError(
-                    f"The prediction from {predictor.name} is missing in "
-                    f"{where(frame.index, is_missing(values))}. Every row needs one."
-                )
-            result[name] = values.array
-        return result
 
     def with_class_columns(self, levels: Sequence[Level] | None, frame: pd.DataFrame) -> Predictors:
         """Read a list of columns as class probabilities, if there is one for each class."""
@@ -103,28 +94,16 @@ def _is_array(value: object) -> bool:
 
 
 def resolve_predictors(
-    value: object, estimand: Estimand, inputs: InputTables
+    given: Mapping[Column, Any], targets: list[Column], estimand: Estimand, inputs: InputTables
 ) -> tuple[Predictors, InputTables]:
-    """Arrays become hidden columns, so the tables are handed back too."""
-    variable = estimand.outcome_variable(inputs.shared)
-    if is_unfitted(value):
-        value = CrossFit(value)
-    if value is None or isinstance(value, CrossFit | SingleFit):
-        return Predictors(variable, learner=value, targets=[variable]), inputs
-
-    given = dict(value) if isinstance(value, Mapping) else {variable: value}
-    predictable = [
-        name
-        for name in unique([variable], estimand.variables, estimand.extras)
-        if name not in estimand.by
-    ]
-    for name in given:
-        if name not in predictable:
-            raise PPIError(
-                f"predictor= has the key {show(name)}, which is not the outcome or a covariate "
-                f"(by= cannot be predicted). {suggest(name, predictable)}"
-            )
-    targets = list(given)
+    """From what `by_target` gives. Arrays become hidden columns, so the tables come back too."""
+    left = estimand.outcome_variables
+    variable = next((name for name in left if name in given), left[0])
+    own: Any = given.get(variable)
+    if list(given) == [variable]:
+        own = CrossFit(own) if is_unfitted(own) else own
+        if own is None or isinstance(own, CrossFit | SingleFit):
+            return Predictors(variable, learner=own, targets=targets), inputs
     others = [name for name in inputs.shared if name not in targets]
 
     def one(item: Any, target: Column) -> Fixed:
@@ -144,16 +123,28 @@ def resolve_predictors(
             )
         return fixed
 
-    own: Any = given.get(variable)
     several = isinstance(own, list | tuple) and not (_is_pair(own, inputs) or _is_array(own))
-    if not given or (several and not own):
+    if several and not own:
         raise PPIError("predictor= is empty. Name at least one predictor.")
     if variable in given:
         fixed = [one(item, variable) for item in (own if several else [own])]
     else:
         fixed = [from_columns(show(variable), [variable])]  # known everywhere, it predicts itself
-    covariates = {name: one(item, name) for name, item in given.items() if name != variable}
-    return Predictors(variable, fixed, None, covariates, targets, several), inputs
+    further = {name: one(_single(item), name) for name, item in given.items() if name != variable}
+    parts = {name: further.pop(name) for name in left if name in further.keys() - estimand.extras}
+    whole = len(targets) > len(given)
+    return Predictors(variable, fixed, None, further, parts, targets, several, whole), inputs
+
+
+def _single(item: Any) -> Any:
+    if not isinstance(item, list) or not item or _is_array(item) or _is_array(item[0]):
+        return item
+    if len(item) > 1:
+        raise PPIError(
+            f"Only the outcome's first variable takes several predictors, so {listing(item)} "
+            "cannot be combined. Choose one."
+        )
+    return item[0]
 
 
 def _is_pair(value: object, inputs: InputTables) -> bool:

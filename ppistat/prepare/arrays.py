@@ -17,6 +17,7 @@ from ..families.descriptive import Mean
 from ..predictors import leakage
 from ..predictors.binding import LearnerUse
 from ..sampling.first_phase import FirstPhase
+from ..tables.alignment import in_order
 from ..tables.columns import numbers
 from ..tables.domains import DomainLayout
 from ..tables.formulas.factors import Factor
@@ -90,10 +91,14 @@ def read_arrays(
     if labels.ndim != 1:
         raise PPIError(f"endog has shape {labels.shape}, but must be one column.")
     frame = labels.to_frame(name)
+    index = labels.index if isinstance(endog, pd.Series | pd.DataFrame) else None
+    exog, pred = in_order(exog, index, "exog"), in_order(pred, index, "pred")
+    if isinstance(exog_unlabeled, pd.Series | pd.DataFrame):
+        pred_unlabeled = in_order(pred_unlabeled, exog_unlabeled.index, "pred_unlabeled")
     check_label_count(len(frame), 1)
     outcome = Outcome.learn(Factor.column(name), name, frame, family.classes)
     labeled = Block(_matrix(exog, "exog", len(frame)), outcome.labels(frame))
-    check_range(declared, labeled, "endog", frame.index)
+    check_range(declared, labeled.endog, "endog", frame.index)
     proxy = labeled.with_endog(_predictions(outcome, pred, "pred"))
     others = _predictions(outcome, pred_unlabeled, "pred_unlabeled")
     if len(proxy) != len(labeled):

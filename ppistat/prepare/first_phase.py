@@ -17,7 +17,7 @@ from ..sampling.groups import recoded
 from ..sampling.stages import Clusters
 from ..tables.columns import Column, unique
 from ..tables.ids import joint_ids, positions
-from ..tables.inputs import SplitRows
+from ..tables.split import SplitRows
 from .design import Design, changed
 from .survey import Key, PhaseReader, read_survey
 

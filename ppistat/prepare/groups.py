@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PPIError
+from ..tables.alignment import by_index
 from ..tables.columns import Column
 from ..tables.inputs import InputTables
 
@@ -56,25 +57,23 @@ def _is_pair(groups: Any, inputs: InputTables) -> bool:
     """Whether two arrays are for the labeled and the other rows, and not two ways."""
     if len(groups[0]) != len(groups[1]):
         return True
-    if inputs.labeled is None or inputs.rest is None:
+    if inputs.labeled is None or inputs.rest is None or inputs.on:
         return False
     return len(groups[0]) == len(inputs.labeled.collect(inputs.labeled.columns[:1]))
 
 
 def _aligned(values: Any, inputs: InputTables) -> Any:
     """One array for each table. A Series goes by its index where that tells the rows apart."""
-    if isinstance(values, tuple):
+    if isinstance(values, tuple) or len(inputs.carriers) == 1:
         return values
-    frames = [source.collect(None) for source in (inputs.labeled, inputs.rest) if source]
+    frames = [source.collect(None) for source in inputs.carriers]
     overlapping = inputs.rest is not None and inputs.rest.role == "population"
     if isinstance(values, pd.Series):
         name = values.name
         if name in inputs.shared and any(values.equals(frame[name]) for frame in frames):
             return tuple(frame[name].to_numpy() for frame in frames)
-        index = frames[0].index.append([frame.index for frame in frames[1:]])
-        distinct = _are_same_rows(*frames) if overlapping else index.is_unique
-        if distinct and values.index.is_unique and index.isin(values.index).all():
-            return tuple(values.loc[frame.index].to_numpy() for frame in frames)
+        if parts := by_index(values, frames[0], frames[1], overlapping):
+            return parts
     sizes = [len(frame) for frame in frames]
     if overlapping or len(values) != sum(sizes):
         raise PPIError(
@@ -83,13 +82,3 @@ def _aligned(values: Any, inputs: InputTables) -> Any:
             "and give its name."
         )
     return tuple(np.split(np.asarray(values), np.cumsum(sizes)[:-1]))
-
-
-def _are_same_rows(labeled: pd.DataFrame, population: pd.DataFrame) -> bool:
-    """Whether the labeled rows have kept their index from the population."""
-    if not (population.index.is_unique and labeled.index.isin(population.index).all()):
-        return False
-    theirs = population.loc[labeled.index]
-    shared = labeled.columns.intersection(population.columns)
-    agree = [labeled[name].equals(theirs[name]) for name in shared]
-    return sum(agree) >= max(len(agree) - 1, 1)  # the outcome may differ

@@ -8,7 +8,7 @@ from itertools import compress
 
 import pandas as pd
 
-from ..core.blocks import Block
+from ..core.blocks import Array
 from ..errors import PPIError
 from ..families.base import Family
 from ..tables import limits
@@ -80,10 +80,10 @@ def check_label_count(n: int, columns: int) -> None:
         )
 
 
-def check_range(family: Family, labeled: Block, what: str, index: pd.Index) -> None:
-    bad, allowed = family.invalid(labeled.endog[:, 0])
+def check_range(family: Family, labels: Array, what: str, index: pd.Index) -> None:
+    bad, allowed = family.invalid(labels[:, 0])
     if bad.any():
         raise PPIError(
-            f"{what} is {labeled.endog[bad, 0][0]:g} in {where(index, bad)}, but for the "
+            f"{what} is {labels[bad, 0][0]:g} in {where(index, bad)}, but for the "
             f"{type(family).__name__} family it must be {allowed}. Recode it or change the family."
         )

@@ -12,7 +12,7 @@ from ..errors import Notes, PPIError
 from ..sampling.groups import recoded
 from ..sampling.stages import Clusters, Nonresponse, Sampling, Stage
 from ..tables.columns import plain
-from ..tables.inputs import SplitRows
+from ..tables.split import SplitRows
 from .design import Design, changed, is_weighted
 from .draws import Draw, given_weights, read_draws, stages_of, stratified
 from .frame import Frame, check_strata, check_weights, size_was_random

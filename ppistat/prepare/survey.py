@@ -15,7 +15,7 @@ from ..sampling.first_phase import Clustering, FirstPhase, StratifiedRows
 from ..sampling.groups import first_rows
 from ..tables.columns import Column, unique, where
 from ..tables.ids import group_ids, joint_ids, positions
-from ..tables.inputs import SplitRows
+from ..tables.split import SplitRows
 from .design import Design, as_names, changed, design_columns, has_own_chances, is_weighted
 from .draws import (
     bessel_factors,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ..core.blocks import Block, Blocks, Pool, Sum
 from ..equation.options import Feature, Missing
-from ..errors import Notes, PPIError, listing
+from ..errors import Notes, PPIError, listing, show
 from ..predictors.binding import (
     ChunkPredictor,
     LearnerUse,
@@ -29,9 +30,12 @@ from ..tables.formulas import stateful
 from ..tables.formulas.encoding import FormulaLayout
 from ..tables.formulas.factors import Factor, check_row_by_row
 from ..tables.ids import group_ids
-from ..tables.inputs import InputTables, SplitRows, report_lost, split_rows
+from ..tables.inputs import InputTables
+from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
+from ..predictors.failures import Checked, Failed, Substitution
 from ..tables.outcome import Outcome
 from ..tables.reader import BlockReader, first_pass
+from ..tables.sources.base import Source
 from .balance import Profile
 from .checks import Probes, Screening
 from .design import Design, as_names, design_columns
@@ -56,6 +60,7 @@ class Specification:
     design: Design | None
     survey: Design | None
     missing: Missing
+    fills_predictions: bool = False
     #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
     groups: tuple[Column, ...] = ()
     finite: bool = False
@@ -77,8 +82,10 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     estimand, family, tables = spec.estimand, spec.estimand.family, _split(spec, notes)
     frame = tables.labeled
     check_label_count(len(frame), 1)
-    left = _memorized(estimand.outcome, frame, lambda columns, function: function(frame), True)
-    outcome = Outcome.learn(left, spec.predictors.variable, frame, family.classes)
+    rated = frame if tables.ratings is None else tables.ratings.rows
+    left = _memorized(estimand.outcome, rated, lambda columns, function: function(rated), True)
+    outcome = Outcome.learn(left, spec.predictors.variable, rated, family.classes)
+    substitute = Substitution.learn(spec.predictors.substitutes, frame, spec.fills_predictions)
     spec = replace(spec, predictors=spec.predictors.with_class_columns(outcome.levels, frame))
 
     layout: DomainLayout | FormulaLayout
@@ -87,11 +94,12 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         title = left.code + f"/{estimand.denominator}" * (estimand.denominator is not None)
         parameters = Parameters.of_domains(family, outcome, layout, title)
     else:
-        reduce = partial(_reduce_covariates, spec, tables)
-        factors = {
-            code: _memorized(factor, frame, reduce, tables.in_memory)
-            for code, factor in estimand.factors.items()
-        }
+        reduce = partial(_reduce_covariates, spec, tables, substitute)
+        with _counting_failures(spec, tables, substitute.checked):
+            factors = {
+                code: _memorized(factor, frame, reduce, tables.in_memory)
+                for code, factor in estimand.factors.items()
+            }
         layout = FormulaLayout.learn(estimand.terms, factors, frame)
         parameters = Parameters.of_regression(family, outcome, layout.names, layout.terms)
         parameters = replace(parameters, variables=layout.variables)
@@ -101,8 +109,9 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     reader = BlockReader(
         layout, estimand.offset, estimand.exposure, estimand.denominator, phase_reader
     )
-    labeled = reader(frame, outcome.labels(frame))
-    check_range(family, labeled, f"The outcome {left.code!r}", frame.index)
+    labels = outcome.labels(rated)
+    check_range(family, labels, f"The outcome {left.code!r}", rated.index)
+    labeled = reader(frame, labels if tables.ratings is None else tables.ratings.averaged(labels))
     weighted = (designed and designed.classes is None) or (first_phase and first_phase.size)
     if family.is_total and tables.source is None and not weighted:
         raise PPIError("A total needs N: give population=, or a design with weights.")
@@ -129,38 +138,51 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         phase_columns=[] if phase_reader is None else phase_reader.columns,
         spec=spec,
         tables=tables,
+        substitute=substitute,
     )
 
 
 def _split(spec: Specification, notes: Notes) -> SplitRows:
     estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
     if inputs.rest is not None:
+        _check_left_side(spec, inputs.rest)
         require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
     elif spec.survey is not None and spec.design is not None:
         raise PPIError(
             "survey= with design= needs all rows of the survey. Give data= or population=."
         )
-    require(
-        design_columns(spec.design) + design_columns(spec.survey),
-        inputs.first.columns,
-        inputs.first.role,
-    )
+    designs = design_columns(spec.design) + design_columns(spec.survey)
+    require(designs, inputs.heading.columns, inputs.heading.role)
     columns = None
     if predictors.columns is not None and predictors.learner is None:
         columns = unique(spec.used, predictors.columns, design_columns(spec.design))
     required = unique(*(factor.required for factor in estimand.all_factors), estimand.extras)
-    required = [name for name in required if name not in predictors.targets]
-    return split_rows(
-        inputs,
-        predictors.targets,
-        required,
-        columns,
-        spec.missing,
-        notes,
-        None if spec.design is None else as_names(spec.design.weights),
-        as_names(spec.survey and spec.survey.weights),
-        marks_the_sample(spec.design, inputs, predictors.targets),
+    features: list[Column] = []
+    if predictors.learner is not None:
+        features = predictors.learner.features or estimand.variables or inputs.shared
+    models = (each.columns for each in predictors.fixed if each.model is not None)
+    roles = ColumnRoles(
+        read=columns,
+        needed=unique(spec.known, designs, features, *filter(None, models)),
+        targets=predictors.targets,
+        outcome=estimand.outcome.columns,
+        required=[name for name in required if name not in predictors.targets],
+        levels=unique(estimand.levels, as_names(spec.design and spec.design.strata)),
+        design=None if spec.design is None else design_columns(spec.design),
+        design_weights=as_names(spec.design and spec.design.weights),
+        survey_weights=as_names(spec.survey and spec.survey.weights),
+        mark=marks_the_sample(spec.design, inputs, predictors.targets),
     )
+    return split_rows(inputs, roles, spec.missing, notes)
+
+
+def _check_left_side(spec: Specification, rest: Source) -> None:
+    for name in spec.estimand.outcome.columns:
+        if name in spec.known and name not in rest.columns:
+            raise PPIError(
+                f"`{rest.role}` has no column {show(name)}, so it needs a prediction too: "
+                f"predictor={{{show(name)}: 'column', ...}}."
+            )
 
 
 def _first_phase(
@@ -196,14 +218,40 @@ def _first_phase(
 def _reduce_covariates(
     spec: Specification,
     tables: SplitRows,
+    substitute: Substitution,
     columns: list[Column] | None,
     function: Callable[[pd.DataFrame], Sum],
 ) -> Sum | None:
     """Reduce all rows, with predicted covariates in the place of the true ones."""
     predictors = spec.predictors
-    if predictors.covariates:
+    if predictors.substitutes:
         columns = None if predictors.columns is None else spec.known + predictors.columns
-    return tables.reduce(lambda rows: function(predictors.substitute(rows)), columns)
+    return tables.reduce(lambda rows: function(substitute(rows)), columns)
+
+
+@contextmanager
+def _counting_failures(
+    spec: Specification, tables: SplitRows, checked: list[Checked]
+) -> Iterator[None]:
+    """Turn the first failed prediction into an error that counts them all."""
+    try:
+        yield
+    except Failed:
+        raise PPIError(
+            f"{' '.join(_failures(spec, tables, checked))} Give missing_predictions='fill', which "
+            "keeps the interval valid; or predict those rows again."
+        ) from None
+
+
+def _failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> Iterator[str]:
+    for each in checked:
+        rows, count, first = tables.reduce(each.tally, spec.predictors.columns) or (0, 0, [])
+        if count:
+            yield (
+                f"The prediction from {each.predictor.name} is missing or unusable in {count:,} of "
+                f"the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled), such as "
+                f"row {show(first[0])}."
+            )
 
 
 def _memorized(factor: Factor, labeled: pd.DataFrame, reduce: Callable, in_memory: bool) -> Factor:
@@ -236,6 +284,7 @@ class TableRows(Rows):
     reader: BlockReader
     spec: Specification
     tables: SplitRows
+    substitute: Substitution
     #: What the first phase reads of all rows.
     phase_columns: list[Column]
 
@@ -255,11 +304,20 @@ class TableRows(Rows):
         return read_tables(spec, Notes(list(self.notes.lines)))
 
     def predict(self, use: LearnerUse) -> Predictions:
+        spec, tables, fills = self.spec, self.tables, self.spec.fills_predictions
+        if use == LearnerUse.UNUSED:
+            predictor = bind_fixed(spec.predictors, self.outcome, tables.labeled, self.substitute, fills)
+        else:
+            predictor = self._trained[use]
+        checked = predictor.checked + self.substitute.checked
+        for failure in _failures(spec, tables, checked) if fills else ():
+            self.notes.add(f"{failure} All such rows got one typical value.")
+        with _counting_failures(spec, tables, checked):
+            return self._predictions(predictor, use)
+
+    def _predictions(self, predictor: ChunkPredictor, use: LearnerUse) -> Predictions:
         tables, predictors, learned = self.tables, self.spec.predictors, use != LearnerUse.UNUSED
-        predictor = (
-            self._trained[use] if learned else bind_fixed(predictors, self.outcome, tables.labeled)
-        )
-        make = partial(_proxy_block, self.reader, predictors.substitute, predictor.predict)
+        make = partial(_proxy_block, self.reader, self.substitute, predictor.predict)
         columns = (
             None
             if predictor.columns is None
@@ -270,7 +328,7 @@ class TableRows(Rows):
             proxy = like_others.with_endog(predictor.held_out)
         screening = self._screening(proxy, columns, learned, predictor.levels)
         bulk, found, rows, lost = first_pass(tables, columns, make, screening)
-        report_lost(tables, lost, self.notes)
+        report_lost(tables, lost, self.spec.estimand.outcome.columns, self.notes)
         if predictors.fixed:
             check_leakage(predictors, self.labeled.endog, proxy.endog, self.notes)
         pooled = like_others if use == LearnerUse.AVERAGED else proxy
@@ -293,8 +351,8 @@ class TableRows(Rows):
         learner = spec.predictors.learner
         assert learner is not None
         own = [c for c in design_columns(design) if design and c != design.strata]
-        ids = unique(own, spec.groups, design_columns(spec.survey))
-        columns = feature_columns(learner, spec.estimand, spec.predictors.variable, tables, ids)
+        ids = unique(own, spec.groups, spec.inputs.on, design_columns(spec.survey))
+        columns = feature_columns(learner, spec.estimand, spec.predictors.targets, tables, ids)
         sampling = self.sampling(len(self.labeled))  # for its clusters and strata
         labels, soft = self.labeled.endog, spec.estimand.soft
         return train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)

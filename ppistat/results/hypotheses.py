@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from ..core.blocks import Array
 from ..core.inference import standardized, two_sided_p
 from ..core.linalg import whitener
-from ..errors import PPIError, check_fraction, listing, warn
+from ..errors import PPIError, check_fraction, listing, show, suggest, warn
 from .record import Record
 
 
@@ -23,6 +24,8 @@ class Restrictions:
     def __init__(self, record: Record, hypothesis: object) -> None:
         if isinstance(hypothesis, tuple) and len(hypothesis) == 2:
             hypothesis = tuple(np.asarray(part) for part in hypothesis)
+        for text in [hypothesis] if isinstance(hypothesis, str) else _texts(hypothesis):
+            _check_names(text, record)
         try:
             parsed = DesignInfo(record.names).linear_constraint(hypothesis)
         except (PatsyError, ValueError, TypeError) as error:
@@ -74,6 +77,34 @@ class Restrictions:
         for row, (at, factor) in self.single.items():
             bounds[row] = np.sort(factor * own[at])
         return bounds
+
+
+def _texts(hypothesis: object) -> list[str]:
+    return [t for t in hypothesis if isinstance(t, str)] if isinstance(hypothesis, list) else []
+
+
+def _check_names(text: str, record: Record) -> None:
+    """Refuse "claude-3-5" where there is only "claude-3", which patsy would read as that less 5."""
+    names = sorted(record.names, key=len, reverse=True)
+    # Among variables, x-1 is arithmetic. Among groups, it is more likely a name.
+    hyphenated = not record.terms and any(re.search(r"\w-\w", name) for name in names)
+    are_groups = not record.terms and len(names) > 1 and record.model in ("Mean", "Total", "Ratio")
+    known = re.compile("|".join(map(re.escape, names)))
+    for found in known.finditer(text):
+        tail = re.match(r"-?[\w.][-\w.]*", text[found.end() :])
+        if not tail or found[0].endswith("]") or known.match(tail[0].removeprefix("-")):
+            continue
+        word = found[0] + tail[0]
+        if hyphenated or not re.fullmatch(r"-[\d.].*", tail[0]):
+            raise PPIError(
+                f"The hypothesis names {show(word)}, which is no parameter. {suggest(word, names)} "
+                "For a subtraction, put spaces around the minus."
+            )
+        if are_groups:
+            warn(
+                f"There is no group {show(word)}, so that was read as {found[0]} - {tail[0][1:]}. "
+                "If a subtraction is meant, put spaces around the minus."
+            )
 
 
 class Contrasts(ContrastResults):

@@ -12,6 +12,7 @@ from ..core.blocks import Array, Block, total
 from ..core.inference import Inference, critical_value
 from ..errors import PPIError, check_fraction, check_option, known_keywords
 from ..families.base import Family
+from ..tables.alignment import in_order
 from ..tables.columns import Level, numbers, require, unique
 from ..tables.formulas.encoding import FormulaLayout
 from ..tables.reader import BlockReader, log_exposure
@@ -59,7 +60,7 @@ class RegressionFunction:
             require(columns, frame.columns.tolist(), "exog")
             block = reader(frame, np.empty((len(frame), 0)))
         extra = [
-            read(np.broadcast_to(values, len(block)), what, index)
+            read(np.broadcast_to(in_order(values, index, what), len(block)), what, index)
             for read, what, values in (
                 (numbers, "offset", offset),
                 (log_exposure, "exposure", exposure),

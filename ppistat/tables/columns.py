@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.blocks import Array
 from ..errors import PPIError, show, suggest
 from .files.cells import ANSWERS
+from .files.spelling import folded
 
 #: A column's name, and one of a categorical column's values.
 Column = Hashable
@@ -18,6 +19,7 @@ Level = Hashable
 T = TypeVar("T")
 
 _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal")
+_NOT_NUMBERS = "Correct such cells; if they mean missing, use pd.to_numeric(..., errors='coerce')."
 
 
 def require(names: Iterable[Column], available: Sequence[Column], role: str) -> None:
@@ -39,6 +41,13 @@ def is_missing(column: pd.Series) -> Array:
     if column.dtype.kind == "f":  # nullable and Arrow floats can hold NaN beside NA
         return np.isnan(column.to_numpy(float, na_value=np.nan))
     return column.isna().to_numpy()
+
+
+def any_missing(frame: pd.DataFrame, columns: Sequence[Column]) -> Array:
+    missing = np.zeros(len(frame), bool)
+    for name in columns:
+        missing |= is_missing(frame[name])
+    return missing
 
 
 def holds_containers(column: pd.Series) -> bool:
@@ -69,18 +78,6 @@ def plain(column: pd.Series) -> pd.Series:
     return column.astype(bool if kind == "b" else np.int64)
 
 
-def in_order(values: T, index: pd.Index | None) -> T:
-    """Pandas values in the order of `index`, if they are those rows in another order."""
-    if index is None or not isinstance(values, pd.Series | pd.DataFrame):
-        return values
-    own = values.index
-    # A fresh index 0, 1, ... says nothing of the rows.
-    if own.equals(index) or own.equals(pd.RangeIndex(len(index))):
-        return values
-    same_rows = len(own) == len(index) and own.is_unique and index.isin(own).all()
-    return values.loc[index] if same_rows else values
-
-
 def is_numeric(column: pd.Series | pd.Index) -> bool:
     return column.dtype.kind in "iuf"
 
@@ -107,7 +104,7 @@ def numbers(
             rows = text.to_numpy().reshape(len(array), -1).any(axis=1)
             raise PPIError(
                 f"{what} must hold numbers, but has {show(column[text].iloc[0])} in "
-                f"{where(index, rows)}. Convert it with pd.to_numeric, or correct such rows."
+                f"{where(index, rows)}. {_NOT_NUMBERS}"
             )
         array = parsed.to_numpy(float, na_value=np.nan).reshape(array.shape)
     array = array.astype(float, copy=False)
@@ -120,13 +117,16 @@ def numbers(
 
 
 def sorted_levels(values: Collection[Any]) -> list[Level]:
-    from patsy.util import SortAnythingKey
-
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     try:
         return sorted(values)
     except TypeError:
-        return sorted(values, key=SortAnythingKey)
+        return sorted(values, key=_mixed_order)
+
+
+def _mixed_order(value: object) -> tuple[str, float, str]:
+    """Numbers before text, as patsy has them."""
+    return ("", value, "") if isinstance(value, int | float) else (type(value).__name__, 0, str(value))
 
 
 def levels_of(column: pd.Series) -> list[Level]:
@@ -137,22 +137,33 @@ def levels_of(column: pd.Series) -> list[Level]:
     return sorted_levels(column.dropna().unique().tolist())
 
 
-def codes_of(column: pd.Series, levels: Sequence[Level]) -> Array:
-    """Each value's position among `levels`, or -1. Only distinct values are looked up."""
+def codes_of(column: pd.Series, levels: Sequence[Level], loosely: bool = False) -> Array:
+    """Each value's position among `levels`, or -1. Only distinct values are looked up.
+
+    `loosely`, a value that is no level may be one in another spelling or as text.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
     else:
         codes, distinct = pd.factorize(column)
     position = {level: at for at, level in enumerate(levels)}
-    # Files spell yes and no in many ways, and each file in its own.
-    answers = {_answer(level): at for level, at in position.items()} if len(levels) == 2 else {}
-    answers.pop(None, None)
-    found = [position.get(value, answers.get(_answer(value), -1)) for value in distinct.tolist()]
+    found = [position.get(value, -1) for value in distinct.tolist()]
+    if -1 in found:
+        # Files spell yes and no in many ways, and each file in its own.
+        key = _spelling if loosely else _answer
+        near = {key(level): at for level, at in position.items() if loosely or len(levels) == 2}
+        near.pop(None, None)
+        found = [near.get(key(distinct[i]), -1) if at < 0 else at for i, at in enumerate(found)]
     return np.array([*found, -1])[codes]
 
 
+def _spelling(value: Level) -> str | bool:
+    text = folded(f"{value:.15g}" if isinstance(value, float) else str(value))
+    return ANSWERS.get(text, text)
+
+
 def _answer(value: Level) -> bool | None:
-    return ANSWERS.get(str(value).lower())
+    return ANSWERS.get(folded(str(value)))
 
 
 def refuse_numbers_as_text(
@@ -168,6 +179,5 @@ def refuse_numbers_as_text(
         found = ""
         if stray.any():
             found = f", and {show(column[stray].iloc[0])} in {where(column.index, stray)}"
-        raise PPIError(
-            f"{what} is text that holds numbers{found}. Convert it with pd.to_numeric. {remedy}"
-        )
+        cure = _NOT_NUMBERS if stray.any() else "Convert it with pd.to_numeric."
+        raise PPIError(f"{what} is text that holds numbers{found}. {cure} {remedy}".strip())

@@ -16,7 +16,7 @@ from ..errors import Notes, PPIError, listing
 from ..sampling.groups import one_hot
 from . import limits
 from .columns import Column, Level, codes_of, plain, sorted_levels, unique
-from .inputs import SplitRows
+from .split import SplitRows
 
 
 def level_name(variable: Column, level: Level) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ast
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -12,7 +14,7 @@ from ..families.base import Family
 from .columns import Column, require, unique
 from .formulas.factors import Factor
 from .formulas.parsing import parse
-from .sources.base import Source
+from .inputs import Heading
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Estimand:
 
     @classmethod
     def regression(
-        cls, formula: str, family: Family, table: Source, scope: Mapping[str, object]
+        cls, formula: str, family: Family, table: Heading, scope: Mapping[str, object]
     ) -> Estimand:
         left, terms = parse(formula)
         codes = unique([left], (factor.code for term in terms for factor in term.factors))
@@ -45,7 +47,8 @@ class Estimand:
         title: str,
         family: Family,
         outcome: Column,
-        table: Source,
+        table: Heading,
+        scope: Mapping[str, object],
         by: object = None,
         denominator: Column = None,
     ) -> Estimand:
@@ -60,8 +63,11 @@ class Estimand:
             raise PPIError(
                 f"Give the outcome's name, not the formula {show(outcome)}; or use ppi_glm."
             )
-        require(columns, table.columns, table.role)
-        return cls(family, title, Factor.column(outcome), by=by, denominator=denominator)
+        left = Factor.column(outcome)
+        if isinstance(outcome, str) and _is_expression(outcome, table.columns):
+            left = Factor.parse(outcome.strip(), table.columns, table.role, scope)
+        require([*left.columns, *columns[1:]], table.columns, table.role)
+        return cls(family, title, left, by=by, denominator=denominator)
 
     @property
     def soft(self) -> bool:
@@ -82,11 +88,30 @@ class Estimand:
         named = (self.offset, self.exposure, self.denominator)
         return [*self.by, *(name for name in named if name is not None)]
 
-    def outcome_variable(self, shared: list[Column]) -> Column:
-        """The column that predictions stand in for. In `I(y - x)` it is the one rows may lack."""
+    @property
+    def levels(self) -> list[Column]:
+        """The columns that, if they hold text, are taken as levels."""
+        factors = (f for f in self.all_factors if f.is_column or re.match(r"C\([\w.]+[,)]|C\(Q", f.code))
+        return unique(*(factor.columns for factor in factors), self.by)
+
+    @property
+    def outcome_variables(self) -> list[Column]:
+        """The columns of the left side that predictions may stand in for."""
         columns = [name for name in self.outcome.columns if name not in self.variables]
         if not columns:
             raise PPIError(
                 f"The outcome {listing(self.outcome.columns)} is on both sides of the formula."
             )
-        return next((name for name in columns if name not in shared), columns[0])
+        return columns
+
+
+def _is_expression(outcome: str, columns: list[Column]) -> bool:
+    """Whether this is code about some column, and not a name, right or mistyped."""
+    if outcome in columns:
+        return False
+    try:
+        tree = ast.parse(outcome.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return False
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name | ast.Attribute)]
+    return tree not in names and any(ast.unparse(name) in [*columns, "Q"] for name in names)

@@ -30,7 +30,7 @@ from .formulas.factors import Factor, as_categories, is_categorical
 #: What an estimand makes of an outcome with more than two classes.
 Classes = Literal["refuse", "shares", "multinomial"]
 
-_EVERY_ROW = "Every row needs a finite prediction: fill it in, or drop the row from the table."
+_EVERY_ROW = "Every row needs a finite prediction. Give such rows one value, such as the mean."
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,12 @@ class Outcome:
             self.factor.is_column or re.match(r"C\((\w+|Q\([^()]*\))[,)]", self.factor.code)
         )
 
+    def text_values(self, labeled: pd.DataFrame) -> list[Level] | None:
+        """The texts that a prediction may be: none for numbers, and None for any."""
+        if not self.transformed:
+            return self.levels or []
+        return [] if is_numeric(plain(labeled[self.variable])) else None
+
     def labels(self, frame: pd.DataFrame) -> Array:
         """Shape (n, c)."""
         return self._encode(self.factor(frame), frame, f"The outcome {show(self.factor.code)}", "")
@@ -145,7 +151,7 @@ class Outcome:
             if zero_one or not is_numeric(pd.Index(self.levels)):
                 chance = numbers(column, what, frame.index, remedy)[:, None]
                 return 1 - chance if zero_one and self.levels[0] == 1 else chance
-        codes = codes_of(column, self.levels)
+        codes = codes_of(column, self.levels, loosely=True)
         if (unknown := codes < 0).any():
             raise PPIError(
                 f"{what} is {show(column[unknown].iloc[0])} in {where(frame.index, unknown)}, "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import pandas as pd
@@ -21,6 +22,8 @@ class Source(ABC):
     columns: list[Column]
     #: Chunks are reduced in this process, so they can be kept if they are few.
     local = True
+    #: It was handed in as a path, so nobody has had the chance to tidy it.
+    is_file = False
 
     @abstractmethod
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
@@ -28,6 +31,24 @@ class Source(ABC):
 
     def collect(self, columns: Columns) -> pd.DataFrame:
         return stack(self.reduce(lambda frame: [frame], columns))
+
+    def map(self, function: Reducer[pd.DataFrame]) -> Source:
+        """The source with `function` applied to each chunk. It must keep the columns."""
+        return _Mapped(self, function)
+
+
+class _Mapped(Source):
+    def __init__(self, source: Source, function: Reducer[pd.DataFrame]) -> None:
+        self._source, self._function = source, function
+        self.role, self.columns = source.role, source.columns
+        self.local, self.is_file = source.local, source.is_file
+
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
+        return self._source.reduce(partial(_composed, function, self._function), columns)
+
+
+def _composed(outer: Reducer[T], inner: Reducer[pd.DataFrame], frame: pd.DataFrame) -> T:
+    return outer(inner(frame))
 
 
 class FrameSource(Source):
@@ -38,6 +59,11 @@ class FrameSource(Source):
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
         return function(self.frame)
+
+    def map(self, function: Reducer[pd.DataFrame]) -> FrameSource:
+        mapped = FrameSource(function(self.frame), self.role)
+        mapped.is_file = self.is_file
+        return mapped
 
 
 def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,0 +1,101 @@
+"""The arguments that all model functions share, and their road to a `Model`."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+from ..equation.options import Missing
+from ..errors import Notes, PPIError, caller, check_option, show
+from ..predictors.failures import MissingPredictions
+from ..predictors.resolve import resolve_predictors
+from ..predictors.targets import by_target, means_data
+from ..prepare.design import Design
+from ..prepare.tables import Specification, read_tables
+from ..tables.columns import Column
+from ..tables.estimand import Estimand
+from ..tables.inputs import InputTables
+from .model import Model
+from .types import Values
+
+_TABLES = ("labeled", "unlabeled", "population", "data")
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: InputTables
+    predictor: object
+    design: Design | None
+    survey: Design | None
+    missing: Missing
+    missing_predictions: MissingPredictions
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Request:
+        """From a model function's arguments by name. R's objects are converted here."""
+        tables = {role: arguments[role] for role in _TABLES if arguments.get(role) is not None}
+        predictor, design, survey = (arguments.get(n) for n in ("predictor", "design", "survey"))
+        missing, failed = arguments["missing"], arguments.get("missing_predictions", "raise")
+        check_option("missing", missing, get_args(Missing))
+        check_option("missing_predictions", failed, get_args(MissingPredictions))
+        if in_r := "rpy2" in sys.modules:
+            from ..r import objects
+
+            tables = {role: objects.as_table(table) for role, table in tables.items()}
+            design, survey, tables = objects.as_phases(design, survey, tables)
+        inputs = InputTables.open(*map(tables.get, _TABLES), on=arguments.get("on"))
+        if in_r:
+            predictor = objects.as_predictor(predictor, inputs.heading.columns)
+        designs = _as_design("design", design), _as_design("survey", survey)
+        return cls(inputs, predictor, *designs, missing, failed)
+
+    def model(
+        self, estimand: Estimand, offset: Values | None = None, exposure: Values | None = None
+    ) -> Model:
+        inputs, notes = self.inputs, Notes()
+        names = [each if isinstance(each, str) else None for each in (offset, exposure)]
+        estimand = replace(estimand, offset=names[0], exposure=names[1])
+        if means_data(estimand, inputs, self.predictor, self.design is not None):
+            inputs = inputs.as_data()
+        given, targets = by_target(self.predictor, estimand, inputs, notes)
+        inputs, offset = _as_column(inputs, offset, "offset", targets)
+        inputs, exposure = _as_column(inputs, exposure, "exposure", targets)
+        estimand = replace(estimand, offset=offset, exposure=exposure)
+        predictors, inputs = resolve_predictors(given, targets, estimand, inputs)
+        spec = Specification(
+            estimand,
+            inputs,
+            predictors,
+            self.design,
+            self.survey,
+            self.missing,
+            fills_predictions=self.missing_predictions == "fill",
+            finite=self.design is not None and self.survey is None,
+        )
+        return Model(read_tables(spec, notes))
+
+
+def callers_scope() -> Mapping[str, object]:
+    """The names that a formula may use beside the tables' columns."""
+    frame = caller()[0]
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _as_column(
+    inputs: InputTables, values: Values | None, role: str, targets: Sequence[Column]
+) -> tuple[InputTables, str | None]:
+    if values is None or isinstance(values, str):
+        return inputs, values
+    inputs, (name, *more) = inputs.attach(values, role, targets)
+    if more:
+        raise PPIError(f"{role} must have one value for each row.")
+    return inputs, name
+
+
+def _as_design(role: str, value: object) -> Design | None:
+    if value is not None and not isinstance(value, Design):
+        raise PPIError(f"{role}= must be a ppistat.Design, not {show(value)}.")
+    return value

@@ -1,0 +1,253 @@
+"""The labeled rows in memory, and all others as a source of chunks of the same types."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..core.blocks import Array, add
+from ..errors import Notes, PPIError, listing, show
+from .columns import Column, any_missing, is_missing, require, unique, where
+from .inputs import InputTables
+from .reconcile import Reconciler
+from .sheet import LabelSheet, Ratings
+from .sources.base import Columns, FrameSource, Reducer, Source, T, stack
+from .spellings import Spellings
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """What a model wants of the tables' columns."""
+
+    #: All that is read; None if any may be. Those in `needed` must have one type in all tables.
+    read: Columns
+    needed: Sequence[Column]
+    #: Known in labeled rows only; and the columns of the formula's left side.
+    targets: Sequence[Column]
+    outcome: Sequence[Column]
+    #: A row without one of these is dropped.
+    required: Sequence[Column]
+    #: Their values are levels, whose spelling matters.
+    levels: Sequence[Column]
+    #: The columns of the labels' design, which is None without one, and its weights.
+    design: Sequence[Column] | None
+    design_weights: Sequence[Column]
+    survey_weights: Sequence[Column]
+    #: In `data`, the rows with a value in this column were sampled, with a label or without.
+    mark: Column
+
+
+def is_zero(column: pd.Series) -> Array:
+    return (column == 0).to_numpy(bool, na_value=False)
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """Keeps the complete rows of a chunk, and of `data=` only the unlabeled ones."""
+
+    required: tuple[Column, ...]
+    refuse: bool
+    role: str
+    unlabeled_where: tuple[Column, ...] = ()
+    #: A survey's weights. Rows with a weight of zero stand for nobody.
+    weights: tuple[Column, ...] = ()
+
+    def complete(self, frame: pd.DataFrame, among: Array | None = None) -> tuple[Array, Counter]:
+        """Which rows to keep, and how many were lost: in all (key None) and to each column."""
+        keep = np.ones(len(frame), bool) if among is None else among.copy()
+        for name in self.weights:
+            among = keep & ~is_zero(frame[name])
+            keep = among.copy()
+        before, lost = int(keep.sum()), Counter[Column]()
+        for name in self.required:
+            missing = is_missing(frame[name])
+            if missing.any() and (missing := missing if among is None else missing & among).any():
+                if self.refuse:
+                    raise PPIError(
+                        f"Column {show(name)} of `{self.role}` is missing in "
+                        f"{where(frame.index, missing)}. Fill it in, or use missing='drop'."
+                    )
+                lost[name] = int(missing.sum())
+                keep &= ~missing
+        if lost:
+            lost[None] = before - int(keep.sum())
+        return keep, lost
+
+    def __call__(self, frame: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Counter]:
+        among = any_missing(frame, self.unlabeled_where) if self.unlabeled_where else None
+        keep, lost = self.complete(frame, among)
+        if not keep.all():
+            frame = (frame if columns is None else frame[list(columns)])[keep]
+        return frame, lost
+
+
+@dataclass(frozen=True)
+class SplitRows:
+    """The labeled rows in memory, and all others behind `reduce`."""
+
+    #: Every row that was drawn for labeling, and which of them are used. A design needs both.
+    sample: pd.DataFrame
+    kept: Array
+    #: Which of the sample got their label.
+    responded: Array
+    labeled: pd.DataFrame
+    lost: Counter
+    source: Source | None
+    keep: RowFilter
+    #: Rows of `labeled=` without an outcome, unless `population=` has them already.
+    spare: pd.DataFrame | None
+    #: With several raters of an item, the labeled rows' single ratings.
+    ratings: Ratings | None
+
+    @property
+    def includes_labeled(self) -> bool:
+        return self.source is not None and self.source.role == "population"
+
+    @property
+    def in_memory(self) -> bool:
+        return self.source is None or isinstance(self.source, FrameSource)
+
+    def scan(self, function: Reducer[T], columns: Columns) -> tuple[T | None, int, Counter]:
+        """Reduce the source's rows and the spare ones. Also counts rows kept and lost."""
+        result: tuple[T | None, int, Counter] = (None, 0, Counter())
+        if self.source is not None:
+            needed = None
+            if columns is not None:
+                needed = unique(
+                    columns, self.keep.required, self.keep.unlabeled_where, self.keep.weights
+                )
+                require(needed, self.source.columns, self.source.role)
+            step = partial(_filtered, self.keep, function, needed)
+            result = add(result, self.source.reduce(step, needed))
+        if self.spare is not None:
+            result = add(result, (function(self.spare), len(self.spare), None))
+        return result
+
+    def reduce(self, function: Reducer[T], columns: Columns) -> T | None:
+        """Reduce all N rows."""
+        result = self.scan(function, columns)[0]
+        return result if self.includes_labeled else add(result, function(self.labeled))
+
+    def reduce_unfiltered(self, function: Reducer[T], columns: Sequence[Column]) -> T | None:
+        """Reduce every row that was handed in. Dropped ones are still part of a design."""
+        result = None
+        if self.source is not None:
+            require(columns, self.source.columns, self.source.role)
+            result = self.source.reduce(partial(_unless_empty, function), columns)
+        if self.source is None or self.source.role == "unlabeled":
+            result = add(result, function(self.sample))
+        return result
+
+
+def _unless_empty(function: Reducer[T], frame: pd.DataFrame) -> T | None:
+    return function(frame) if len(frame) else None
+
+
+def _filtered(
+    keep: RowFilter, function: Reducer[T], columns: Columns, frame: pd.DataFrame
+) -> tuple[T | None, int, Counter]:
+    frame, lost = keep(frame, columns)
+    return _unless_empty(function, frame), len(frame), lost
+
+
+def _sampled_rows(
+    targets: Sequence[Column], mark: Column, columns: Columns, frame: pd.DataFrame
+) -> list[pd.DataFrame]:
+    sampled = ~any_missing(frame, targets)
+    if mark is not None:
+        sampled |= ~(is_missing(frame[mark]) | is_zero(frame[mark]))
+    return [(frame if columns is None else frame[list(columns)])[sampled]]
+
+
+def _sample(
+    inputs: InputTables, roles: ColumnRoles, notes: Notes
+) -> tuple[pd.DataFrame, Ratings | None]:
+    """Every row that was drawn for labeling."""
+    first, rest, read = inputs.first, inputs.rest, roles.read
+    if inputs.on and rest is not None:
+        rated = [name for name in roles.targets if name in roles.outcome]
+        sheet = LabelSheet(first, rest, inputs.on)
+        return sheet.joined(read, roles.design or (), roles.targets, rated, notes)
+    if inputs.labeled is None:
+        find = partial(_sampled_rows, roles.targets, roles.mark, read)
+        return stack(first.reduce(find, read)), None
+    return first.collect(read), None
+
+
+def _alike(
+    inputs: InputTables, roles: ColumnRoles, notes: Notes
+) -> tuple[pd.DataFrame, Ratings | None, Source | None]:
+    """The sample, its ratings and the other rows, with one type for a column and one spelling."""
+    (sample, ratings), rest = _sample(inputs, roles, notes), inputs.rest
+    given = sample if ratings is None else ratings.rows
+    spell = Spellings.learn(given, roles.levels, inputs.first.is_file, notes)
+    sample, ratings = spell(sample), ratings and replace(ratings, rows=spell(ratings.rows))
+    if rest is None:
+        return sample, ratings, None
+    unused = set(roles.targets) if inputs.labeled else set()
+    if inputs.labeled is not None:
+        names = [n for n in inputs.shared if n not in unused and n in (roles.read or [n])]
+        rest = rest.map(Reconciler.of(sample, names, roles.needed, rest.role))
+    known = {name: each for name, each in spell.known.items() if name not in unused}
+    if known:
+        rest = rest.map(replace(spell, known=known, notes=None if rest.is_file else notes))
+    return sample, ratings, rest
+
+
+def split_rows(inputs: InputTables, roles: ColumnRoles, missing: str, notes: Notes) -> SplitRows:
+    """Find the labeled rows: those in which all targets are known, and the weight is not zero."""
+    heading, targets = inputs.heading, roles.targets
+    require(unique(targets, roles.required, roles.read or ()), heading.columns, heading.role)
+    sample, ratings, rest = _alike(inputs, roles, notes)
+    keep = RowFilter(
+        tuple(roles.required), missing == "raise", heading.role, weights=tuple(roles.survey_weights)
+    )
+    kept, lost = keep.complete(sample)
+    unknown = any_missing(sample, targets)
+
+    if unknown.any():
+        part = "the sample" if inputs.labeled is None else "`labeled`"
+        names = listing(name for name in targets if is_missing(sample[name]).any())
+        if missing == "raise":
+            raise PPIError(
+                f"{names} is missing in {where(sample.index, unknown)} of {part}. Label those "
+                "rows, or use missing='drop' to count them as unlabeled."
+            )
+        effect = "which is valid only if they are missing at random"
+        if roles.design is not None:
+            effect = (
+                "and pass their weight to the other sampled rows of their stratum. That is valid "
+                "only if they are missing at random within it"
+            )
+        notes.warn(
+            f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of {part}. "
+            f"They count as unlabeled, {effect}."
+        )
+    unused = np.any([unknown, *(is_zero(sample[name]) for name in roles.design_weights)], axis=0)
+    spare, moved = None, kept & unused & ~(unknown & (inputs.labeled is None))
+    if moved.any() and (rest is None or rest.role != "population"):
+        spare = sample[moved]
+    kept &= ~unused
+    if rest is not None:
+        where_unlabeled = tuple(targets) if inputs.labeled is None else ()
+        keep = replace(keep, role=rest.role, unlabeled_where=where_unlabeled)
+    labeled, ratings = sample if kept.all() else sample[kept], ratings and ratings.of_items(kept)
+    return SplitRows(sample, kept, ~unknown, labeled, lost, rest, keep, spare, ratings)
+
+
+def report_lost(tables: SplitRows, lost: Counter, outcome: Sequence[Column], notes: Notes) -> None:
+    """One warning for all the rows that were dropped."""
+    if not tables.includes_labeled or not lost:
+        lost = lost + tables.lost
+    if lost:
+        columns = ", ".join(f"{show(name)}: {n:,}" for name, n in lost.items() if name is not None)
+        what = "value" if lost.keys() & set(outcome) else "covariate"
+        notes.warn(
+            f"Dropped {lost[None]:,} rows ({tables.lost[None]:,} of them labeled) with a missing "
+            f"{what} ({columns}). Use missing='raise' to refuse such rows."
+        )
