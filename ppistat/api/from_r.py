@@ -14,7 +14,6 @@ from ..r.survey import with_phases
 from ..results.to_r import fields
 from ..tables.estimand import Estimand
 from ..tables.formulas.factors import Factor
-from ..tables.inputs import InputTables
 from . import functions
 from .model import Model
 from .request import Request

@@ -3,30 +3,22 @@
 from __future__ import annotations
 
 import inspect
-import sys
-from collections import ChainMap
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from ..equation.options import Missing
-from ..errors import Notes, PPIError, caller, check_fraction, check_option, known_keywords, show
+from ..errors import PPIError, check_fraction, known_keywords, show
+from ..families.base import Family
 from ..families.descriptive import Mean, Quantile, Total
 from ..families.links import link_name
 from ..families.resolve import as_family
-from ..predictors.resolve import resolve_predictors
-from ..prepare.design import Design
-from ..prepare.tables import Specification, read_tables
-from ..tables.columns import Column
+from ..predictors.failures import MissingPredictions
 from ..tables.estimand import Estimand
-from ..tables.inputs import InputTables
 from ..tables.sources import Table
 from .model import Model
 from .request import Request, callers_scope
-from ..families.base import Family
-from ..predictors.failures import MissingPredictions
 from .types import DesignLike, FamilyLike, Predictor, Values
 
 
@@ -130,7 +122,8 @@ def ppi_mean(
 ) -> Model:
     """The mean of a column, or the shares of its classes, in all rows or in each domain of `by`.
 
-    The outcome may be an expression such as `"ya - yb"`, which is run as code. The other arguments are those of `ppi_glm`.
+    The outcome may be an expression such as `"ya - yb"`, which is run as code. The other arguments
+    are those of `ppi_glm`.
     """
     return _descriptive("Mean", Mean(), locals())
 
@@ -216,4 +209,6 @@ def _descriptive(title: str, family: Family, arguments: dict[str, Any]) -> Model
     request, outcome = Request.of(arguments), arguments["outcome"]
     by, denominator = arguments.get("by"), arguments.get("denominator")
     heading, scope = request.inputs.heading, callers_scope()
-    return request.model(Estimand.descriptive(title, family, outcome, heading, scope, by, denominator))
+    return request.model(
+        Estimand.descriptive(title, family, outcome, heading, scope, by, denominator)
+    )

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from ..errors import PPIError, PPIWarning
 from .arguments import parser
-from .wording import as_flags
 from .commands import run
+from .wording import as_flags
 
 
 def _say(kind: str, message: object) -> None:

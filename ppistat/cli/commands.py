@@ -16,15 +16,14 @@ from ..api import functions
 from ..api.model import Model
 from ..errors import PPIError, import_extra
 from ..families.resolve import as_family, with_link
+from ..predictors.targets import UNNAMED
 from ..prepare.design import Design
 from ..results.summary import inert
-from ..tables.files import read_table
-from ..tables.files.locate import as_path, is_parquet, write_whole
-from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS
+from ..tables.files.locate import as_path, write_whole
+from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS
+from .demo import demo
 from .files import tables
 from .wording import as_flags
-from ..predictors.targets import UNNAMED
-from .demo import demo
 
 
 def _given(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -67,7 +66,17 @@ def run(options: Namespace) -> str:
 
 
 def _model(options: Namespace) -> Model:
-    names = ("on", "missing", "missing_predictions", "by", "q", "offset", "exposure", "family", "link")
+    names = (
+        "on",
+        "missing",
+        "missing_predictions",
+        "by",
+        "q",
+        "offset",
+        "exposure",
+        "family",
+        "link",
+    )
     arguments = _given(options, names) | tables(options)
     if design := _given(options, DESIGN_OPTIONS):
         arguments["design"] = Design(**design)

@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from ..errors import PPIError
-from ..tables.sources.opening import FileTable
+from ..tables.sources.base import FileTable
 from .arguments import FILE_OPTIONS, TABLES
 
 

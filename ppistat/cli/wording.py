@@ -51,7 +51,9 @@ def as_flags(message: str) -> str:
 
     message = re.sub(r"(survey|design)=Design\((\w+)=('[^']*')\)", r"--\1-\2 \3", message)
     message = re.sub(r"Design\((\w+)=('[^']*'|\.\.\.)\)", r"--\1 \2", message)
-    message = re.sub(r"predictor=\{('[^']*'): 'column', \.\.\.\}", r"--predicted \1 COLUMN", message)
+    message = re.sub(
+        r"predictor=\{('[^']*'): 'column', \.\.\.\}", r"--predicted \1 COLUMN", message
+    )
     for python, flags in PHRASES.items():
         message = message.replace(python, flags)
     return _KEYWORD.sub(flag, message.replace("--design-", "--")).strip()

@@ -18,18 +18,16 @@ from ..tables.columns import (
     Column,
     Level,
     codes_of,
-    is_missing,
     levels_of,
     numbers,
     plain,
     refuse_numbers_as_text,
     require,
     unique,
-    where,
 )
 from ..tables.estimand import Estimand
-from ..tables.split import SplitRows
 from ..tables.outcome import Outcome
+from ..tables.split import SplitRows
 from . import leakage
 from .crossfit import CrossFit, CrossFitted, cross_fit
 from .failures import Checked, Encoded, Substitution
@@ -89,9 +87,13 @@ def bind_fixed(
         else:
             width, counts[at] = max(len(outcome.modelled), 1), len(levels)
             unknown = np.full(width, -1.0)
-            encoded.append(Encoded(Checked(each, None, fills), partial(_codes, levels, width), unknown))
+            encoded.append(
+                Encoded(Checked(each, None, fills), partial(_codes, levels, width), unknown)
+            )
     return ChunkPredictor(
-        partial(_fixed, encoded), predictors.columns, levels=counts,
+        partial(_fixed, encoded),
+        predictors.columns,
+        levels=counts,
         checked=[each.checked for each in encoded],
     )
 
@@ -110,7 +112,11 @@ def _own_levels(
     raw = raw.dropna()
     if outcome.levels is not None and (codes_of(raw, outcome.levels, loosely=True) >= 0).all():
         return None
-    if fills and outcome.levels is None and pd.to_numeric(raw, errors="coerce").notna().mean() > 0.5:
+    if (
+        fills
+        and outcome.levels is None
+        and pd.to_numeric(raw, errors="coerce").notna().mean() > 0.5
+    ):
         return None  # numbers, with a word where the judge failed
     if outcome.transformed and set(levels_of(raw)) <= set(levels_of(frame[outcome.variable])):
         return None

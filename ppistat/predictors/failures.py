@@ -68,7 +68,6 @@ class Checked:
         return len(frame), int(failed.sum()), frame.index[failed][:1].tolist()
 
 
-
 def _not_finite(column: pd.Series) -> Array:
     if column.dtype != np.float64:
         column = pd.to_numeric(plain(column).astype(object), errors="coerce")
@@ -107,7 +106,9 @@ class Substitute:
     fill: object = None
 
     @classmethod
-    def learn(cls, predictor: Fixed, truth: pd.Series, labeled: pd.DataFrame, fills: bool) -> Substitute:
+    def learn(
+        cls, predictor: Fixed, truth: pd.Series, labeled: pd.DataFrame, fills: bool
+    ) -> Substitute:
         levels, numeric = levels_of(truth), is_numeric(plain(truth))
         checked = Checked(predictor, [] if numeric else levels, fills)
         if not fills:
@@ -135,7 +136,9 @@ class Substitution:
     def learn(
         cls, predictors: dict[Column, Fixed], labeled: pd.DataFrame, fills: bool
     ) -> Substitution:
-        return cls({n: Substitute.learn(p, labeled[n], labeled, fills) for n, p in predictors.items()})
+        return cls(
+            {n: Substitute.learn(p, labeled[n], labeled, fills) for n, p in predictors.items()}
+        )
 
     @property
     def checked(self) -> list[Checked]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..equation.options import Feature
-from ..errors import PPIError, listing, show, suggest
-from ..tables.columns import Column, Level, is_missing, unique, where
+from ..errors import PPIError, listing, show
+from ..tables.columns import Column, Level, unique
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
 from .crossfit import CrossFit

@@ -27,7 +27,9 @@ def by_target(
     if estimand.outcome.code in given and estimand.outcome.code not in estimand.outcome.columns:
         given[UNNAMED] = given.pop(estimand.outcome.code)
     predictable = unique(estimand.outcome_variables, estimand.variables, estimand.extras)
-    predictable = [name for name in predictable if name not in estimand.by or name in estimand.outcome.columns]
+    predictable = [
+        name for name in predictable if name not in estimand.by or name in estimand.outcome.columns
+    ]
     for name in given:
         if name is not UNNAMED and name not in predictable:
             raise PPIError(
@@ -64,7 +66,12 @@ def _most_alike(
     """Every row has them all, so any choice is valid; but only one makes use of the predictions."""
     named = [predictor] if isinstance(predictor, str) else predictor
     remedy = "To choose, give predictor={'variable': ...}."
-    if isinstance(named, list) and named and isinstance(named[0], str) and named[0] in inputs.shared:
+    if (
+        isinstance(named, list)
+        and named
+        and isinstance(named[0], str)
+        and named[0] in inputs.shared
+    ):
         columns = unique(named[:1], candidates)
         rows = inputs.carriers[0].collect(columns)
         rows = pd.DataFrame({name: plain(rows[name]) for name in columns})
@@ -72,7 +79,9 @@ def _most_alike(
         if numeric and is_numeric(rows[named[0]]):
             alike = rows[[named[0], *numeric]].corr().iloc[0, 1:]
             chosen = numeric[np.argmax(alike.fillna(0))]
-            notes.add(f"The predictor stands in for {show(chosen)}, which it follows best. {remedy}")
+            notes.add(
+                f"The predictor stands in for {show(chosen)}, which it follows best. {remedy}"
+            )
             return chosen
     if predictor is not None:
         notes.warn(

@@ -14,11 +14,10 @@ from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing
 from ..sampling.groups import GroupSums
 from ..sampling.stages import Sampling
-from ..tables.columns import Column, Level, is_missing, plain, sorted_levels
+from ..tables.columns import Column, Level, any_missing, is_missing, plain, sorted_levels
 from ..tables.ids import joint_ids, positions
 from ..tables.inputs import InputTables
 from ..tables.split import SplitRows
-from ..tables.columns import any_missing
 from .design import Design, as_names, design_columns
 
 _FALSE_ALARM = 1e-5  # for each tail

@@ -21,6 +21,7 @@ from ..predictors.binding import (
     feature_columns,
     train_learner,
 )
+from ..predictors.failures import Checked, Failed, Substitution
 from ..predictors.resolve import Predictors
 from ..sampling.first_phase import FirstPhase
 from ..tables.columns import Column, codes_of, levels_of, require, unique
@@ -31,11 +32,10 @@ from ..tables.formulas.encoding import FormulaLayout
 from ..tables.formulas.factors import Factor, check_row_by_row
 from ..tables.ids import group_ids
 from ..tables.inputs import InputTables
-from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
-from ..predictors.failures import Checked, Failed, Substitution
 from ..tables.outcome import Outcome
 from ..tables.reader import BlockReader, first_pass
 from ..tables.sources.base import Source
+from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
 from .balance import Profile
 from .checks import Probes, Screening
 from .design import Design, as_names, design_columns
@@ -306,7 +306,9 @@ class TableRows(Rows):
     def predict(self, use: LearnerUse) -> Predictions:
         spec, tables, fills = self.spec, self.tables, self.spec.fills_predictions
         if use == LearnerUse.UNUSED:
-            predictor = bind_fixed(spec.predictors, self.outcome, tables.labeled, self.substitute, fills)
+            predictor = bind_fixed(
+                spec.predictors, self.outcome, tables.labeled, self.substitute, fills
+            )
         else:
             predictor = self._trained[use]
         checked = predictor.checked + self.substitute.checked

@@ -19,7 +19,9 @@ def in_order(values: T, index: pd.Index | None, what: str) -> T:
     if own.equals(index) or not (own.is_unique and index.isin(own).all()):
         return values
     # A fresh index 0, 1, ... may come from rows that were numbered anew.
-    if not (index.is_unique and len(own) == len(index)) and (len(own) == len(index) or _fresh(index)):
+    if not (index.is_unique and len(own) == len(index)) and (
+        len(own) == len(index) or _fresh(index)
+    ):
         return values
     if _fresh(own) and isinstance(values, pd.Series) and values.name is None:
         warn(

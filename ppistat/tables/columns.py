@@ -126,7 +126,9 @@ def sorted_levels(values: Collection[Any]) -> list[Level]:
 
 def _mixed_order(value: object) -> tuple[str, float, str]:
     """Numbers before text, as patsy has them."""
-    return ("", value, "") if isinstance(value, int | float) else (type(value).__name__, 0, str(value))
+    return (
+        ("", value, "") if isinstance(value, int | float) else (type(value).__name__, 0, str(value))
+    )
 
 
 def levels_of(column: pd.Series) -> list[Level]:

@@ -91,7 +91,9 @@ class Estimand:
     @property
     def levels(self) -> list[Column]:
         """The columns that, if they hold text, are taken as levels."""
-        factors = (f for f in self.all_factors if f.is_column or re.match(r"C\([\w.]+[,)]|C\(Q", f.code))
+        factors = (
+            f for f in self.all_factors if f.is_column or re.match(r"C\([\w.]+[,)]|C\(Q", f.code)
+        )
         return unique(*(factor.columns for factor in factors), self.by)
 
     @property

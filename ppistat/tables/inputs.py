@@ -16,7 +16,7 @@ from ..core.blocks import Array
 from ..errors import PPIError, listing, show
 from .alignment import by_index, in_order
 from .columns import Column, any_missing, is_missing, require, unique
-from .sources.base import FrameSource, Source
+from .sources.base import FileTable, FrameSource, Source
 from .sources.opening import as_source
 
 
@@ -106,7 +106,9 @@ class InputTables:
         sources = self.carriers
         frames = [source.collect(None) for source in sources]
         if isinstance(values, pd.Series) and len(frames) == 2:
-            values = by_index(values, frames[0], frames[1], sources[1].role == "population") or values
+            values = (
+                by_index(values, frames[0], frames[1], sources[1].role == "population") or values
+            )
         parts = list(values) if isinstance(values, tuple) else [values]
         indexes = [frame.index for frame in frames]
         if self.labeled is None and len(parts) == 2:
@@ -141,6 +143,17 @@ class InputTables:
 
 
 def _open(table: object, role: str) -> Source:
+    if isinstance(table, FileTable):
+        from .files import read_table
+
+        source = as_source(
+            read_table(table.path, **table.options)
+            if table.options and not table.path.endswith("parquet")
+            else table.path,
+            role,
+        )
+        source.is_file = True
+        return source
     source = as_source(table, role)
     path = table[0] if isinstance(table, list) and table else table
     source.is_file = isinstance(path, str | os.PathLike)

@@ -14,8 +14,8 @@ import pandas as pd
 from ..core.blocks import Array, Block, Blocks, HeldBlocks, Matrix, Sum, total
 from ..errors import PPIError, show
 from .columns import Column, numbers, where
-from .split import SplitRows
 from .sources.base import Columns
+from .split import SplitRows
 
 _HELD_BYTES = 256 * 2**20  # a source whose blocks fit in this is read only once
 

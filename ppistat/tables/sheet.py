@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -68,7 +68,9 @@ class LabelSheet:
             )
         sheet = self._with_ids(self.sheet.collect(unique(self.on, from_sheet)), targets)
         items, ids = _keys(sheet, self.on).factorize()
-        others = [n for n in wanted if n not in from_sheet and self.population.columns.count(n) == 1]
+        others = [
+            n for n in wanted if n not in from_sheet and self.population.columns.count(n) == 1
+        ]
         sample = self._rows_of(ids, sheet, unique(self.on, others))
 
         by_item = sheet[from_sheet].groupby(items)
@@ -154,8 +156,8 @@ def _one_value(column: pd.Series, items: Array, ids: pd.Index, may_average: bool
         return plain(column).groupby(items).mean()
     raise PPIError(
         f"Column {show(column.name)} of `labeled` differs between the rows of the id "
-        f"{listing(ids[differs])}. Only an outcome or a predicted number can be averaged: give each "
-        "id one value, such as the majority's."
+        f"{listing(ids[differs])}. Only an outcome or a predicted number can be averaged: give "
+        "each id one value, such as the majority's."
     )
 
 

@@ -32,7 +32,9 @@ class Spellings:
     def learn(
         cls, labeled: pd.DataFrame, names: Collection[Column], is_file: bool, notes: Notes
     ) -> Spellings:
-        known = {name: _variants(labeled[name]) for name in names if kind_of(labeled[name]) == "text"}
+        known = {
+            name: _variants(labeled[name]) for name in names if kind_of(labeled[name]) == "text"
+        }
         for name, variants in known.items():
             twins = next((each for each in variants.values() if len(each) > 1), None)
             if twins and not is_file:

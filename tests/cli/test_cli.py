@@ -1,14 +1,18 @@
+import ast
 import io
 import json
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import ppistat
 from ppistat import Design, families, ppi_glm, ppi_mean, ppi_ols, ppi_quantile, ppi_total
 from ppistat.cli import main
+from ppistat.cli.wording import PHRASES
 from tests.helpers import close
 
 PARTS = "--labeled l.csv --unlabeled u.parquet"
@@ -126,3 +130,37 @@ def test_the_demo():
     done = subprocess.run([sys.executable, "-m", "ppistat", "demo"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Effective n" in done.stdout and "labels only" in done.stdout
+
+
+def test_two_sheets_of_one_workbook(run, rows):
+    rows = rows[:400].assign(id=range(400), y_hat=rows.y_hat.mask(rows.index == 350))
+    with pd.ExcelWriter("w.xlsx") as book:
+        rows[["id", "y"]][:100].to_excel(book, sheet_name="labels", index=False)
+        rows[["id", "y_hat"]].to_excel(book, sheet_name="all", index=False)
+    line = "mean y --labeled w.xlsx --sheet labels --population w.xlsx --sheet all --on id "
+    status, _, error = run(line + "--predictor y_hat")
+    assert status == 1 and "Give --missing-predictions 'fill'" in error
+    _, out, _ = run(line + "--predictor y_hat --missing-predictions fill --format json")
+    expected = ppi_mean("y", rows[:100], rows[100:], "y_hat", missing_predictions="fill").fit()
+    close(json.loads(out)["estimates"][0]["estimate"], expected.params.iloc[0])
+    assert "same table" in run("mean y --labeled w.xlsx --unlabeled w.xlsx --sheet all")[2]
+
+
+def test_a_predictor_beside_a_predicted_part_of_the_outcome(run, labeled, unlabeled):
+    _, out, _ = run(f"mean 'y - k' {PARTS} --predictor y_hat --predicted k k_hat --format json")
+    expected = ppi_mean("y - k", labeled, unlabeled, {"y": "y_hat", "k": "k_hat"}).fit()
+    close(json.loads(out)["estimates"][0]["estimate"], expected.params.iloc[0])
+
+
+def test_advice_is_in_flags_and_works(run, rows):
+    rows.assign(y=rows.y[:300].reindex(rows.index).astype(object).fillna("?")).to_csv("odd.csv")
+    line = "mean y --data odd.csv --predictor y_hat"
+    assert "list them in --na-values" in run(line)[2]
+    assert run(line + " --na-values ?")[0] == 0
+
+
+def test_every_translated_phrase_is_still_in_some_message():
+    files = [path for path in Path(ppistat.__file__).parent.rglob("*.py") if path.stem != "wording"]
+    nodes = (node for path in files for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    assert [phrase for phrase in PHRASES if phrase not in texts] == []

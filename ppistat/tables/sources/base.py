@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,6 +15,14 @@ from ..columns import Column
 T = TypeVar("T")
 Reducer = Callable[[pd.DataFrame], T]
 Columns = Sequence[Column] | None  # None is all of them
+
+
+@dataclass(frozen=True)
+class FileTable:
+    """A path, with `read_table`'s options for its files."""
+
+    path: str
+    options: dict[str, Any]
 
 
 class Source(ABC):

@@ -1,0 +1,130 @@
+"""Raw judge output: failures, several predicted columns, and one table."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ppistat import Design, PPIError, PPIWarning, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
+from tests.helpers import covers, same_fit, split
+
+FAILED = [2, 5, 400, 401, 1200]
+
+
+def failing(rows, name, value):
+    return rows.assign(
+        **{name: rows[name].astype(object).mask(rows.index.isin(FAILED), value).infer_objects()}
+    )
+
+
+@pytest.mark.parametrize(
+    "predictor", ["y_hat", ["x", "y_hat"], {"y": "x", "z": "y_hat"}, lambda d: d.y_hat]
+)
+def test_failed_predictions_are_all_counted(rows, predictor):
+    with pytest.raises(
+        PPIError, match=r"in 5 of the 1,500 rows \(2 of them labeled\).*'fill'"
+    ) as error:
+        ppi_ols("y ~ center(z)", *split(failing(rows, "y_hat", np.nan)), predictor)
+    assert "drop" not in str(error.value)
+
+
+@pytest.mark.parametrize("value", [np.nan, None, np.inf, "I cannot rate this"])
+@pytest.mark.parametrize("predictor", ["y_hat", ["y_hat", "x"], {"y": "x", "z": "y_hat"}])
+def test_a_failure_gets_the_labeled_rows_mean(rows, value, predictor):
+    filled = failing(rows, "y_hat", rows.y_hat[:300].drop([2, 5]).mean())
+    model = ppi_ols(
+        "y ~ z", *split(failing(rows, "y_hat", value)), predictor, missing_predictions="fill"
+    )
+    same_fit(model.fit("ppi++"), ppi_ols("y ~ z", *split(filled), predictor).fit("ppi++"))
+    assert "5 of the 1,500 rows" in " ".join(str(model.fit("ppi++").summary()).split())
+
+
+@pytest.mark.parametrize("value", [None, "error"])
+def test_a_failed_class_gets_the_shares(rows, value):
+    chances = pd.get_dummies(rows.c_hat, dtype=float)
+    chances.loc[FAILED] = chances[:300].drop([2, 5]).mean().to_numpy()
+    model = ppi_mean(
+        "c", *split(failing(rows, "c_hat", value)), "c_hat", missing_predictions="fill"
+    )
+    same_fit(model.fit(), ppi_mean("c", *split(rows), (chances[:300], chances[300:])).fit())
+
+
+def test_a_failed_level_gets_the_commonest(rows):
+    filled = failing(rows, "c_hat", rows.c_hat[:300].mode()[0])
+    given = {"y": "y_hat", "c": "c_hat"}
+    model = ppi_ols(
+        "y ~ c", *split(failing(rows, "c_hat", None)), given, missing_predictions="fill"
+    )
+    same_fit(model.fit("ppi++"), ppi_ols("y ~ c", *split(filled), given).fit("ppi++"))
+
+
+def test_filling_covers_when_the_judge_fails_on_high_outcomes():
+    hits = []
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        y = rng.normal(size=2000)
+        judge = np.where(y + rng.normal(size=2000) > 1, np.nan, y + rng.normal(0.3, 0.3, 2000))
+        rows = pd.DataFrame({"y": np.where(np.arange(2000) < 150, y, np.nan), "judge": judge})
+        hits.append(
+            covers(ppi_mean("y", rows, predictor="judge", missing_predictions="fill").fit(), 0)
+        )
+    assert np.mean(hits) > 0.9
+
+
+@pytest.mark.parametrize("method", ["ppi", "calibrated", "auto"])
+def test_an_expression_is_its_own_column(rows, method):
+    rows = rows.assign(gap=rows.y - rows.k, gap_hat=rows.y_hat - rows.k_hat)
+    expected = ppi_mean("gap", rows[:300], rows[300:], "gap_hat", by="g").fit(method)
+    together = pd.concat(split(rows))
+    for predictor in ({"k": "k_hat", "y": "y_hat"}, "gap_hat", {"y - k": "gap_hat"}):
+        same_fit(ppi_mean("y - k", *split(rows), predictor, by="g").fit(method), expected)
+        same_fit(
+            ppi_mean("y - k", data=together, predictor=predictor, by="g").fit(method), expected
+        )
+
+
+def test_expressions_in_formulas_and_quantiles(rows):
+    rows = rows.assign(wins=rows.y > rows.k, wins_hat=rows.y_hat > rows.k_hat)
+    rows = rows.assign(top=np.maximum(rows.y, rows.k), top_hat=np.maximum(rows.y_hat, rows.k_hat))
+    both = {"y": "y_hat", "k": "k_hat"}
+    same_fit(
+        ppi_logit("I(y > k) ~ z", *split(rows), both).fit("auto"),
+        ppi_logit("wins ~ z", *split(rows), "wins_hat").fit("auto"),
+    )
+    same_fit(
+        ppi_quantile("np.maximum(y, k)", *split(rows), both).fit(),
+        ppi_quantile("top", *split(rows), "top_hat").fit(),
+    )
+    with pytest.raises(PPIError, match="no column 'k', so it needs a prediction too"):
+        ppi_mean("y - k", *split(rows), {"y": "y_hat"})
+    with pytest.raises(PPIError, match="no column 'hat'"):
+        ppi_mean("y-hat", *split(rows), "k_hat")
+
+
+@pytest.mark.parametrize("left", ["I(t * y)", "I(y * t)"])
+def test_the_predictor_stands_in_for_the_variable_that_needs_labels(rows, left):
+    formula = f"{left} ~ x"
+    expected = ppi_ols(formula, *split(rows), {"y": "y_hat"}).fit()
+    same_fit(ppi_ols(formula, data=pd.concat(split(rows)), predictor="y_hat").fit(), expected)
+    same_fit(ppi_ols(formula, rows[:300], population=rows, predictor="y_hat").fit(), expected)
+    with pytest.warns(PPIWarning, match="unclear which is predicted"):
+        ppi_ols(formula, rows[:300], population=rows, predictor=lambda d: d.y_hat)
+
+
+def test_one_table_as_the_second_argument_is_data(rows):
+    together = pd.concat(split(rows)).assign(p=0.2)
+    for design in (None, Design(probs="p")):
+        same_fit(
+            ppi_logit("b ~ x", together, predictor="b_hat", design=design).fit(),
+            ppi_logit("b ~ x", data=together, predictor="b_hat", design=design).fit(),
+        )
+
+
+def test_an_absent_group_is_not_arithmetic(rows):
+    names = rows.g.map({"north": "gpt-4", "south": "claude-3", "west": "llama"})
+    results = ppi_mean("y", *split(rows.assign(g=names)), "y_hat", by="g").fit()
+    for absent in ("claude-3-5", "claude-3.5", "gpt-4o", "llama-2", "claude-3-opus"):
+        with pytest.raises(PPIError, match=f"names '{absent}', which is no parameter"):
+            results.t_test(f"gpt-4 = {absent}")
+    gap = results.params["gpt-4"] - results.params["claude-3"]
+    for text in ("gpt-4 = claude-3 - 5", "gpt-4-claude-3", "gpt-4=claude-3"):
+        assert results.t_test(text).effect[0] == pytest.approx(gap)
