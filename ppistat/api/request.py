@@ -46,7 +46,7 @@ class Request:
 
             tables = {role: objects.as_table(table) for role, table in tables.items()}
             design, survey, tables = objects.as_phases(design, survey, tables)
-        inputs = InputTables.open(*map(tables.get, _TABLES), on=arguments.get("on"))
+        inputs = InputTables.open(tables, arguments.get("on"))
         if in_r:
             predictor = objects.as_predictor(predictor, inputs.heading.columns)
         designs = _as_design("design", design), _as_design("survey", survey)

@@ -77,7 +77,7 @@ def _model(options: Namespace) -> Model:
         "family",
         "link",
     )
-    arguments = _given(options, names) | tables(options)
+    arguments: dict[str, Any] = _given(options, names) | tables(options)
     if design := _given(options, DESIGN_OPTIONS):
         arguments["design"] = Design(**design)
     if survey := _given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):

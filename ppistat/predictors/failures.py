@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from ..tables.columns import Column, Level, codes_of, is_missing, is_numeric, le
 from .fixed import Fixed
 
 MissingPredictions = Literal["raise", "fill"]
-Raw = pd.Series | pd.DataFrame
+Raw: TypeAlias = pd.Series | pd.DataFrame
 _FEW_LEVELS = 20
 
 

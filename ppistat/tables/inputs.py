@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,11 +38,9 @@ class InputTables:
     on: tuple[Column, ...] = ()
 
     @classmethod
-    def open(
-        cls, labeled: object, unlabeled: object, population: object, data: object, on: object = None
-    ) -> InputTables:
-        tables = {"unlabeled": unlabeled, "population": population, "data": data}
-        given = [role for role, table in tables.items() if table is not None]
+    def open(cls, tables: Mapping[str, object], on: object = None) -> InputTables:
+        """`tables` are those that were given, by their argument's name."""
+        labeled, given = tables.get("labeled"), [role for role in tables if role != "labeled"]
         if on is not None:
             if labeled is None or len(given) != 1:
                 raise PPIError(

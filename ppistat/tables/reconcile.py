@@ -116,6 +116,8 @@ class _Reference:
             values = plain(values.astype(object))
         if 4 in (_float_bytes(column), _float_bytes(self.column)):
             values = self._snapped(values)
+        if self.column.dtype == np.float32 and values.isin([*self.levels, np.nan]).all():
+            return values.astype(np.float32)
         if own.dtype.kind == values.dtype.kind or not values.abs().max() < _EXACT_IN_FLOAT:
             return column if values.dtype.kind == "i" else values
         if own.dtype.kind == "f":
@@ -144,7 +146,9 @@ class _Reference:
     def _by_meaning(self, column: pd.Series) -> pd.Series | None:
         """Each distinct value becomes the labeled level that means the same, or takes its type."""
         codes, distinct = pd.factorize(column)
-        meanings = [_meaning(value) for value in distinct.tolist()]
+        # Through text, since 0.1 in single precision is no 0.1 as a Python float.
+        given = np.asarray(distinct).astype(str) if _float_bytes(column) == 4 else distinct
+        meanings = [_meaning(value) for value in given.tolist()]
         if self.kind == "text":
             known = [_meaning(level) for level in self.levels]
             if all(isinstance(each, str) for each in known):
