@@ -183,4 +183,3 @@ def refuse_numbers_as_text(
             found = f", and {show(column[stray].iloc[0])} in {where(column.index, stray)}"
         cure = _NOT_NUMBERS if stray.any() else "Convert it with pd.to_numeric."
         raise PPIError(f"{what} is text that holds numbers{found}. {cure} {remedy}".strip())
-def in_order(v, i): return v  # TEMP
