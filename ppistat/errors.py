@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # What pandas and survey call things that go by another name here.
 _OTHER_NAMES = {"delimiter": "sep", "sheet_name": "sheet", "ids": "clusters", "id": "clusters"}
-_FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
+FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
 _WEIGHTS = ("weights", "weight", "freq_weights", "var_weights", "sample_weight")
 
 
@@ -131,7 +131,7 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
                     "survey=Design(weights='column'). If the weights say how the labeled rows were "
                     "drawn, give design=Design(weights='column')."
                 )
-            if _OTHER_NAMES.get(name, name) in _FILE_OPTIONS and "population" in names:
+            if _OTHER_NAMES.get(name, name) in FILE_OPTIONS and "population" in names:
                 raise PPIError(
                     f"{title}() has no keyword {name!r}. Hand in the table as "
                     f"ppistat.read_table(path, {_OTHER_NAMES.get(name, name)}=...)."

@@ -15,7 +15,6 @@ from ..predictors.failures import MissingPredictions
 from ..prepare.design import PPS, LonelyPSU
 
 TABLES = ("labeled", "unlabeled", "population", "data")
-FILE_OPTIONS = ("encoding", "sep", "decimal", "header", "names", "na_values", "sheet")
 DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu", "pps")
 PLAN_OPTIONS = ("width", "power", "effect", "term", "budget", "label_cost", "prediction_cost")
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
-from ..errors import PPIError
+from ..errors import FILE_OPTIONS, PPIError
 from ..tables.sources.base import FileTable
-from .arguments import FILE_OPTIONS, TABLES
+from .arguments import TABLES
 
 
 def tables(options: Namespace) -> dict[str, FileTable]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from .arguments import DESIGN_OPTIONS, FILE_OPTIONS, PLAN_OPTIONS, TABLES
+from ..errors import FILE_OPTIONS
+from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, TABLES
 
 _OTHERS = (
     "predictor method cov_type target missing missing_predictions on family link lam by offset "

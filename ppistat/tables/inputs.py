@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..errors import PPIError, listing, show
+from ..errors import FILE_OPTIONS, PPIError, listing, show
 from .alignment import by_index, in_order
 from .columns import Column, any_missing, is_missing, require, unique
 from .sources.base import FileTable, FrameSource, Source
@@ -152,7 +152,14 @@ def _open(table: object, role: str) -> Source:
         )
         source.is_file = True
         return source
-    source = as_source(table, role)
+    try:
+        source = as_source(table, role)
+    except PPIError as error:
+        if any(f"{option}=" in str(error) for option in FILE_OPTIONS):
+            error.args = (
+                f"{error} Give that option to ppistat.read_table, and hand in its frame.",
+            )
+        raise
     path = table[0] if isinstance(table, list) and table else table
     source.is_file = isinstance(path, str | os.PathLike)
     return source
