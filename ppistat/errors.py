@@ -97,9 +97,14 @@ def suggest(name: Any, choices: Iterable[object]) -> str:
 def _nearest(name: str, choices: dict[str, object]) -> list[object]:
     """A slip of the fingers, or else the only choice that has the name as one of its words."""
     close = difflib.get_close_matches(name, choices, n=1, cutoff=0.75)
-    swapped = [choice for choice in choices if len(name) > 2 and sorted(choice) == sorted(name)]
+    swapped = [choice for choice in choices if _letters(choice) == _letters(name)]
     longer = [choice for choice in choices if len(name) > 2 and name in re.split(r"[\W_]", choice)]
     return [choices[key] for key in close or swapped or longer[: len(longer) == 1]]
+
+
+def _letters(name: str) -> list[str]:
+    """Whatever their order, and with a doubled one counted once."""
+    return sorted(re.sub(r"([a-z])\1", r"\1", name))
 
 
 def check_option(name: str, value: object, choices: Iterable[str]) -> None:

@@ -62,10 +62,17 @@ class Checked:
         raw = self.predictor(frame)
         return raw[~self._failed(raw)]
 
-    def tally(self, frame: pd.DataFrame) -> tuple[int, int, list[object]]:
-        """The rows, the failures, and the first failure's row."""
-        failed = self._failed(self.predictor(frame))
-        return len(frame), int(failed.sum()), frame.index[failed][:1].tolist()
+    def tally(self, frame: pd.DataFrame) -> tuple[int, int, list[str]]:
+        """The rows, the failures, and the first failure in words."""
+        raw = self.predictor(frame)
+        failed = self._failed(raw)
+        if not failed.any():
+            return len(frame), 0, []
+        values = raw[failed].iloc[:1].to_numpy(object).ravel()
+        state = "missing" if pd.isna(values).any() else "infinite"
+        if isinstance(values[0], str):
+            state = show(values[0])
+        return len(frame), int(failed.sum()), [f"{state} in row {show(frame.index[failed][0])}"]
 
 
 def _not_finite(column: pd.Series) -> Array:

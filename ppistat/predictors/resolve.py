@@ -115,7 +115,7 @@ def resolve_predictors(
             inputs, columns = inputs.attach(parts, "predictor", targets)
             first = parts[0] if isinstance(parts, tuple) else parts
             return from_columns("the arrays", columns, getattr(first, "columns", None))
-        fixed = as_fixed(item, estimand, target, others, inputs.first)
+        fixed = as_fixed(item, estimand, target, others, inputs.with_labels(targets))
         if leaked := [name for name in fixed.columns or () if name in targets]:
             raise PPIError(
                 f"The predictor {fixed.name} reads {listing(leaked)}, which is what it should "

@@ -64,6 +64,8 @@ def _is_pair(groups: Any, inputs: InputTables) -> bool:
 
 def _aligned(values: Any, inputs: InputTables) -> Any:
     """One array for each table. A Series goes by its index where that tells the rows apart."""
+    if isinstance(values, pd.Series) and values.name is None:
+        values = values.rename("groups")  # as in statsmodels' examples, its index is meant
     if isinstance(values, tuple) or len(inputs.carriers) == 1:
         return values
     frames = [source.collect(None) for source in inputs.carriers]

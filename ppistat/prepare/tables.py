@@ -248,9 +248,8 @@ def _failures(spec: Specification, tables: SplitRows, checked: list[Checked]) ->
         rows, count, first = tables.reduce(each.tally, spec.predictors.columns) or (0, 0, [])
         if count:
             yield (
-                f"The prediction from {each.predictor.name} is missing or unusable in {count:,} of "
-                f"the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled), such as "
-                f"row {show(first[0])}."
+                f"The prediction from {each.predictor.name} is {first[0]}. It failed in {count:,} "
+                f"of the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled)."
             )
 
 

@@ -16,8 +16,9 @@ from ..core.blocks import Array
 from ..errors import FILE_OPTIONS, PPIError, listing, show
 from .alignment import by_index, in_order
 from .columns import Column, any_missing, is_missing, require, unique
+from .sheet import JoinedSheet, LabelSheet
 from .sources.base import FileTable, FrameSource, Source
-from .sources.opening import as_source
+from .sources.opening import as_source, from_paths
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,12 @@ class InputTables:
         """The tables that hold the rows' own columns."""
         return [source for source in (None if self.on else self.labeled, self.rest) if source]
 
+    def with_labels(self, targets: Sequence[Column]) -> Source:
+        """The table that holds the labels, with all of their rows' columns."""
+        if self.on and self.rest is not None:
+            return JoinedSheet(LabelSheet(self.first, self.rest, self.on), targets)
+        return self.first
+
     def gaps(self, columns: Sequence[Column]) -> Array:
         """For each of these shared columns, the share of the other rows that lack it."""
         counts = (self.rest or self.first).reduce(partial(_count_gaps, columns), columns)
@@ -142,14 +149,7 @@ class InputTables:
 
 def _open(table: object, role: str) -> Source:
     if isinstance(table, FileTable):
-        from .files import read_table
-
-        source = as_source(
-            read_table(table.path, **table.options)
-            if table.options and not table.path.endswith("parquet")
-            else table.path,
-            role,
-        )
+        source = from_paths([table.path], role, **table.options)
         source.is_file = True
         return source
     try:

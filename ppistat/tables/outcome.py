@@ -101,7 +101,7 @@ class Outcome:
     @property
     def transformed(self) -> bool:
         return not (
-            self.factor.is_column or re.match(r"C\((\w+|Q\([^()]*\))[,)]", self.factor.code)
+            self.factor.is_column or re.match(r"C\(([\w.]+|Q\([^()]*\))[,)]", self.factor.code)
         )
 
     def text_values(self, labeled: pd.DataFrame) -> list[Level] | None:

@@ -13,7 +13,7 @@ from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
 from .columns import Column, is_missing, is_numeric, plain, unique, where
 from .reconcile import Reconciler
-from .sources.base import Columns, Source, stack
+from .sources.base import Columns, Reducer, Source, T, stack
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,19 @@ class LabelSheet:
         if (counts > 1).any():
             raise _repeated(self.on, ids[counts > 1])
         return stack(frames).iloc[np.argsort(found)]
+
+
+class JoinedSheet(Source):
+    """Each rating of a sheet, with its item's other columns."""
+
+    def __init__(self, sheet: LabelSheet, targets: Sequence[Column]) -> None:
+        self._sheet, self._targets, self.role = sheet, targets, "labeled"
+        self.columns = unique(sheet.sheet.columns, sheet.population.columns)
+
+    def reduce(self, function: Reducer[T], columns: Columns) -> T:
+        targets, wanted = self._targets, columns and unique(columns, self._targets)
+        sample, ratings = self._sheet.joined(wanted, (), targets, targets, Notes())
+        return function(sample if ratings is None else ratings.rows)
 
 
 def _keys(frame: pd.DataFrame, on: Sequence[Column]) -> pd.Index:

@@ -5,7 +5,6 @@ In a file they are slips, and are merged. In a frame they may be meant, so they 
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ import pandas as pd
 
 from ..errors import Notes, listing, show
 from .columns import Column
-from .files.spelling import folded
+from .files.spelling import folded, usual_spellings
 from .reconcile import kind_of
 
 
@@ -21,8 +20,8 @@ from .reconcile import kind_of
 class Spellings:
     """Gives a chunk the labeled rows' spelling of each level."""
 
-    #: By column, the labeled spellings under each folded one, the commonest first.
-    known: dict[Column, dict[str, list[str]]]
+    #: By column, how many labeled rows have each spelling.
+    known: dict[Column, dict[str, int]]
     #: Whether two spellings that both have labels are one level.
     merges: bool
     #: Where to warn of a change. None for a file.
@@ -32,16 +31,13 @@ class Spellings:
     def learn(
         cls, labeled: pd.DataFrame, names: Collection[Column], is_file: bool, notes: Notes
     ) -> Spellings:
-        known = {
-            name: _variants(labeled[name]) for name in names if kind_of(labeled[name]) == "text"
-        }
-        for name, variants in known.items():
-            twins = next((each for each in variants.values() if len(each) > 1), None)
-            if twins and not is_file:
+        known = {name: _counts(labeled[name]) for name in names if kind_of(labeled[name]) == "text"}
+        for name, counts in known.items():
+            if not is_file and (twins := usual_spellings(counts)):
                 notes.warn(
-                    f"Column {show(name)} has the levels {listing(twins)}, which differ only in "
-                    "case, spaces, a full stop or Unicode form. They count as separate. If they "
-                    "are one, spell them alike."
+                    f"Column {show(name)} has the levels {listing(min(twins.items())[::-1])}, "
+                    "which differ only in case, spaces, a full stop or Unicode form. They count "
+                    "as separate. If they are one, spell them alike."
                 )
         return cls(known, is_file, None if is_file else notes)
 
@@ -54,25 +50,24 @@ class Spellings:
         return result
 
     def _changes(self, name: Column, column: pd.Series) -> dict[str, str]:
-        changes = {}
-        for value in column.unique().tolist():
-            spellings = self.known[name].get(folded(value), []) if isinstance(value, str) else []
-            if spellings and value != spellings[0] and (self.merges or len(spellings) == 1):
-                changes[value] = spellings[0]
+        counts, levels = self.known[name], set(map(folded, self.known[name]))
+        values = [value for value in column.unique().tolist() if isinstance(value, str)]
+        new = [value for value in values if value not in counts and folded(value) in levels]
+        usual = usual_spellings(counts | dict.fromkeys(new, 0))
+        changes = {
+            value: usual[value] for value in (values if self.merges else new) if value in usual
+        }
         if changes and self.notes is not None:
-            old, new = min(changes.items())
+            old, read = min(changes.items())
             self.notes.warn(
                 f"Column {show(name)} has {show(old)} only in rows without a label, and that was "
-                f"read as {show(new)}. Spell them alike; or, if they differ, rename one."
+                f"read as {show(read)}. Spell them alike; or, if they differ, rename one."
             )
         return changes
 
 
-def _variants(column: pd.Series) -> dict[str, list[str]]:
-    counts, variants = column.value_counts(sort=False), defaultdict(list)
-    for _, value in sorted((-n, v) for v, n in counts.items() if n and isinstance(v, str)):
-        variants[folded(value)].append(value)
-    return dict(variants)
+def _counts(column: pd.Series) -> dict[str, int]:
+    return {value: n for value, n in column.value_counts().items() if n and isinstance(value, str)}
 
 
 def _respelled(column: pd.Series, changes: dict[str, str]) -> pd.Series:

@@ -189,13 +189,13 @@ def _alike(
     sample, ratings = spell(sample), ratings and replace(ratings, rows=spell(ratings.rows))
     if rest is None:
         return sample, ratings, None
-    unused = set(roles.targets) if inputs.labeled else set()
+    unused, warned = set(roles.targets if inputs.labeled else ()), None if rest.is_file else notes
     if inputs.labeled is not None:
         names = [n for n in inputs.shared if n not in unused and n in (roles.read or [n])]
         rest = rest.map(Reconciler.of(sample, names, roles.needed, rest.role))
     known = {name: each for name, each in spell.known.items() if name not in unused}
     if known:
-        rest = rest.map(replace(spell, known=known, notes=None if rest.is_file else notes))
+        rest = rest.map(replace(spell, known=known, notes=warned))
     return sample, ratings, rest
 
 

@@ -199,8 +199,6 @@ def test_a_column_of_lists_is_refused_by_name_or_passed_over(rows):
 
 
 def test_habits_from_r_are_pointed_out(rows):
-    with pytest.raises(PPIError, match=r'Write Q\("avg.ed"\)'):
-        ppi_ols("y ~ avg.ed", *split(rows.rename(columns={"x": "avg.ed"})), "y_hat")
     with pytest.warns(PPIWarning, match="bitwise xor"):
         ppi_ols("y ~ I(site^2)", *split(rows), "y_hat")
 

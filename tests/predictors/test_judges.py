@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ppistat import Design, PPIError, PPIWarning, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
-from tests.helpers import covers, same_fit, split
+from tests.helpers import close, covers, same_fit, split
 
 FAILED = [2, 5, 400, 401, 1200]
 
@@ -128,3 +128,12 @@ def test_an_absent_group_is_not_arithmetic(rows):
     gap = results.params["gpt-4"] - results.params["claude-3"]
     for text in ("gpt-4 = claude-3 - 5", "gpt-4-claude-3", "gpt-4=claude-3"):
         assert results.t_test(text).effect[0] == pytest.approx(gap)
+
+
+def test_a_nested_field_needs_no_quotes_in_a_formula(rows):
+    nested = rows.assign(
+        meta=[{"x": x, "of": {"g": g}} for x, g in zip(rows.x, rows.g, strict=True)]
+    )
+    ours = ppi_ols("y ~ C(meta.of.g) + center(meta.x) + meta.x:z", *split(nested), "y_hat").fit()
+    close(ours.params, ppi_ols("y ~ C(g) + center(x) + x:z", *split(rows), "y_hat").fit().params)
+    assert ours.params.index[-1] == "meta.x:z"

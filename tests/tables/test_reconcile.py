@@ -106,7 +106,7 @@ def test_two_spellings_are_one_level_in_files_and_a_warning_in_frames(rows, tmp_
         part.to_parquet(tmp_path / name)
     files = tmp_path / "l.parquet", tmp_path / "u.parquet"
     same_fit(ppi_total("c", *files, "c_hat", by="g").fit(), expected)
-    with pytest.warns(PPIWarning, match="'c' has the levels 'low', ' LOW'"):
+    with pytest.warns(PPIWarning, match="'c' has the levels 'high', ' HIGH'"):
         assert len(ppi_mean("c", *split(slips), "c_hat").exog_names) == 6
     with pytest.warns(PPIWarning, match="'North.' only in rows without a label"):
         same_fit(ppi_total("c", split(rows)[0], split(slips)[1], "c_hat", by="g").fit(), expected)

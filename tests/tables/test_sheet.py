@@ -29,6 +29,17 @@ def test_a_sheet_gives_the_fit_of_the_merged_rows(rows, population, predictor, t
         same_fit(model.fit("auto"), expected.fit("auto"))
 
 
+def test_a_fitted_classifier_is_tried_on_the_joined_rows(rows, population):
+    model = LogisticRegression().fit(
+        rows[600:][["x", "y_hat"]].to_numpy(), pd.factorize(rows.c, sort=True)[0][600:]
+    )
+    given = {"population": population, "predictor": model, "family": "multinomial"}
+    same_fit(
+        ppi_glm("c ~ x + y_hat", rows[:300][["id", "c"]], **given, on="id").fit("auto"),
+        ppi_glm("c ~ x + y_hat", rows[:300], **given).fit("auto"),
+    )
+
+
 def test_several_ids_a_design_in_the_sheet_and_clusters_in_the_population(rows, population):
     rows, population = (d.assign(a=d.index // 7, b2=d.index % 7) for d in (rows, population))
     labeled = rows[:300].assign(w=np.tile([4.0, 6.0], 150))

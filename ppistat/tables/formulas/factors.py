@@ -58,9 +58,10 @@ class Factor:
             raise PPIError(
                 f'Cannot read the formula\'s term {show(code)}. Quote an odd name: Q("odd name").'
             ) from None
+        dotted = _DottedColumns(columns)
+        tree = dotted.visit(tree)
+        eval_code = ast.unparse(tree) if dotted.found else code
         for node in ast.walk(tree):
-            if isinstance(node, ast.Attribute) and (dotted := ast.unparse(node)) in columns:
-                raise PPIError(f'The column {dotted!r} has a dot in its name. Write Q("{dotted}").')
             if isinstance(node, ast.BitXor):
                 warn(f"In {show(code)}, ^ is Python's bitwise xor. For a power, write **.")
         names, quoted, called = _names(tree)
@@ -76,17 +77,17 @@ class Factor:
         if not used:
             require([name for name in names if name not in _PATSY][-1:], columns, role)
             raise PPIError(f"The term {show(code)} uses no column of `{role}`. Add it as a column.")
-        if re.fullmatch(r"""Q\((["'])[^"']*\1\)""", code):
+        if re.fullmatch(r"""Q\((["'])[^"']*\1\)""", eval_code):
             return cls(code, tuple(used), is_column=True)
 
         found = {name: scope[name] for name in outside if name in scope}
         for name in set(found) & set(called) & set(_PATSY):
             if not callable(found[name]):  # a variable C or I must not hide patsy's
                 del found[name]
-        factor = cls(code, tuple(unique(used)), False, found, code)
+        factor = cls(code, tuple(unique(used)), False, found, eval_code)
         known = _PATSY | found
         if any(transform_class(known.get(name)) for name in called):
-            plan = MemorizePlan.of(code, known)
+            plan = MemorizePlan.of(eval_code, known)
             factor.eval_code, factor.transforms = plan.eval_code, plan.transforms
             factor.memorize_calls = plan.calls
         return factor
@@ -129,6 +130,19 @@ class Factor:
         for name, (kind, attributes) in state["transforms"].items():
             self.transforms[name] = object.__new__(kind)
             vars(self.transforms[name]).update(attributes)
+
+
+class _DottedColumns(ast.NodeTransformer):
+    """Quotes `scores.judge` if a column has that name, as nested fields and R's columns do."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self._columns, self.found = columns, False
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if (name := ast.unparse(node)) not in self._columns:
+            return self.generic_visit(node)
+        self.found = True
+        return ast.parse(f"Q({name!r})", mode="eval").body
 
 
 @functools.lru_cache(maxsize=256)

@@ -49,8 +49,7 @@ class Source(ABC):
 class _Mapped(Source):
     def __init__(self, source: Source, function: Reducer[pd.DataFrame]) -> None:
         self._source, self._function = source, function
-        self.role, self.columns = source.role, source.columns
-        self.local, self.is_file = source.local, source.is_file
+        self.role, self.columns, self.local = source.role, source.columns, source.local
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
         return self._source.reduce(partial(_composed, function, self._function), columns)
@@ -70,9 +69,7 @@ class FrameSource(Source):
         return function(self.frame)
 
     def map(self, function: Reducer[pd.DataFrame]) -> FrameSource:
-        mapped = FrameSource(function(self.frame), self.role)
-        mapped.is_file = self.is_file
-        return mapped
+        return FrameSource(function(self.frame), self.role)
 
 
 def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:

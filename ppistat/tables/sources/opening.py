@@ -68,7 +68,7 @@ def _is_list_of(table: object, kinds: tuple[type, ...]) -> bool:
 
 
 def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: Any) -> Source:
-    """Files, folders or globs as one table. `read_table` gets the options, for all but Parquet."""
+    """Files, folders or globs as one table. Parquet heeds only the option `na_values`."""
     names = [os.path.expanduser(path) for path in paths]
     if not all(names):  # which would stand for the working folder
         raise PPIError(f"`{role}` is an empty path. Name a file or a folder.")
@@ -86,6 +86,6 @@ def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: An
             f"`{role}` has Parquet files, such as {parquet[True]}, and others, such as "
             f"{parquet[False]}. Choose one kind with a glob, as in 'folder/**/*.parquet'."
         )
-    if True in parquet:
+    if True in parquet and "na_values" not in options:
         return ParquetSource(files, role)
     return frame_source(load_files(files, partial(read_table, **options)), role)
