@@ -136,6 +136,9 @@ def test_what_files_say_of_a_key_comes_first(tmp_path):
         read = rows_of(tmp_path / folder)
         assert repr(read.to_dict("list")) == repr(frame.to_dict("list"))
         assert values(rows_of(tmp_path / folder, ["k"]).k) == ["1", "2"]
+    copy = _duckdb("format csv, write_partition_columns true")
+    copy(pa.table({"x": [0, 1], "k": ["01", "02"]}), tmp_path / "csv")
+    assert values(rows_of(tmp_path / "csv").k) == ["01", "02"]
     write(tmp_path, "old/k=1/a.parquet", "old/k=NULL/a.parquet")
     assert values(rows_of(tmp_path / "old").k) == [1, None]
 
@@ -157,9 +160,11 @@ def test_files_may_differ_harmlessly(tmp_path):
         "d": [day.date()],
         "empty": pa.array([None], pa.float64()),
         "odd": [1],
+        "zone": pa.array([0], pa.timestamp("us", "CET")),
     }
     second = {
         "odd": ["a"],
+        "zone": pa.array([0], pa.timestamp("ms", "UTC")),
         "empty": ["e"],
         "d": [day],
         "t": [day],
@@ -171,7 +176,7 @@ def test_files_may_differ_harmlessly(tmp_path):
         pq.write_table(pa.table(columns), tmp_path / f"{name}.parquet")
     pd.DataFrame({"g": []}).to_parquet(tmp_path / "c.parquet")
     expected = {"g": ["b", "a"], "s": ["p", "q"], "n": [1, 1.5], "empty": [None, "e"]}
-    expected |= {"t": [day, day], "d": [day, day]}
+    expected |= {"t": [day, day], "d": [day, day], "zone": [pd.Timestamp(0, tz="UTC")] * 2}
     read = rows_of(tmp_path, list(expected))
     assert {name: values(read[name]) for name in expected} == expected
     with pytest.raises(PPIError, match="'odd' is int64 in .*a.parquet, but string in .*b.parquet"):

@@ -117,7 +117,9 @@ def _values(column: pa.Array | pa.ChunkedArray) -> pd.Series:
     # By way of a table, which restores periods and intervals, and does not copy text.
     mapper = None if nullable is None else {column.type: nullable}.get
     table = pa.table({"values": column})
-    return table.to_pandas(types_mapper=mapper, split_blocks=True, use_threads=False)["values"]
+    values = table.to_pandas(types_mapper=mapper, split_blocks=True, use_threads=False)["values"]
+    values.name = None
+    return values
 
 
 def _encoded(chunk: pa.Array) -> pa.DictionaryArray:

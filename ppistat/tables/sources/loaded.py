@@ -59,14 +59,21 @@ def _is_blank(path: Path) -> bool:
 def _part(
     name: Column, file: TableFile, frame: pd.DataFrame, keys: pd.DataFrame, at: int
 ) -> pd.Series:
-    """A column of one file. A stored one comes before a key."""
+    """A column of one file. A stored one comes before a key, unless it is the key less its type."""
+    if name in file.keys and (name not in frame or _repeats(frame[name], keys[name][at])):
+        return keys[name].take(np.full(len(frame), at))
     if name in frame:
         return frame[name]
-    if name in file.keys:
-        return keys[name].take(np.full(len(frame), at))
     if _is_json(file.path):  # which leaves out the fields that have no value
         return pd.Series(np.full(len(frame), np.nan))
     raise PPIError(f"{file.path} has no column {show(name)}, which other files have. {_CHOOSE}")
+
+
+def _repeats(stored: pd.Series, key: object) -> bool:
+    """Whether a file holds its key, such as 01, in a way that was read as a number."""
+    if not isinstance(key, str) or stored.dtype.kind not in "iuf":
+        return False
+    return bool((stored == pd.to_numeric(key, errors="coerce")).all())
 
 
 def _is_json(path: Path) -> bool:

@@ -179,6 +179,8 @@ def _noted_types(schema: pa.Schema) -> dict[str, type]:
 def _common_type(kinds: list[pa.DataType]) -> pa.DataType | None:
     if all(kind == kinds[0] for kind in kinds):
         return kinds[0]
+    if len({getattr(kind, "tz", None) for kind in kinds} - {None}) > 1:  # the instants agree
+        kinds = [arrow().timestamp(k.unit, "UTC") if getattr(k, "tz", None) else k for k in kinds]
     schemas = [arrow().schema({"column": plain_type(kind)}) for kind in kinds]
     try:
         return arrow().unify_schemas(schemas, promote_options="permissive").field(0).type
