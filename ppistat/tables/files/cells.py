@@ -6,16 +6,17 @@ A cell is text, or a value that a workbook or JSON gave a type. Only text is eve
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...core.blocks import Array
 from ...errors import PPIError, show, warn
-from .conventions import ERRORS, QUOTED_NA, Conventions
+from .conventions import QUOTED_NA, Conventions
 from .numerals import Numerals, hundredth, numerals
 from .spelling import folded, usual_spellings
 
@@ -33,43 +34,72 @@ class Cells:
 
     name: Hashable
     distinct: Array
-    codes: Array
+    #: The number of rows that have each.
+    counts: Array
     #: Among the distinct cells: those that are missing if the column has numbers, and other text.
     missing: Array
     text: Array
 
     @classmethod
-    def of(cls, column: pd.Series, conventions: Conventions) -> Cells:
-        codes, distinct = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
+    def of(cls, name: Hashable, distinct: Array, counts: Array, conventions: Conventions) -> Cells:
         missing = np.array([conventions.is_missing(cell) for cell in distinct], bool)
         text = np.array([isinstance(cell, str) for cell in distinct], bool)
-        return cls(column.name, distinct, codes, missing, text & ~missing)
+        return cls(name, distinct, counts, missing, text & ~missing)
 
     @property
     def typed(self) -> Array:
         return ~self.missing & ~self.text
 
-    def spread(self, values: pd.Series) -> pd.Series:
-        """From a value for each distinct cell to one for each row."""
-        return values.take(self.codes).reset_index(drop=True)
+
+def distinct_cells(column: pd.Series, conventions: Conventions) -> tuple[Cells, Array]:
+    """The cells, and each row's position among them."""
+    codes, distinct = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
+    return Cells.of(column.name, distinct, np.bincount(codes), conventions), codes
+
+
+def spread(values: pd.Series, codes: Array) -> pd.Series:
+    """From a value for each distinct cell to one for each row."""
+    return pd.Series(values.array.take(codes), dtype=values.dtype, copy=False)
 
 
 def typed_columns(table: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     """Type each column. `table` is indexed by the file's lines."""
-    columns = {name: Cells.of(table[name], conventions) for name in table}
-    spelled = {name: _numerals(cells, conventions) for name, cells in columns.items()}
-    shown = {each.marks[0] for each in spelled.values() if each and len(each.marks) == 1}
+    columns = {name: distinct_cells(table[name], conventions) for name in table}
+    spelled = {name: as_numerals(cells, conventions) for name, (cells, _) in columns.items()}
+    shown = shown_marks(each.marks for each in spelled.values() if each)
     typed = {}
-    for name, cells in columns.items():
-        values = _times(cells)
-        if found := spelled[name]:
-            decimal = _decimal_mark(found, cells, table.index, shown, conventions)
-            values = _numbers(cells, found, decimal, conventions)
-        typed[name] = cells.spread(levels(cells, conventions) if values is None else values)
+    for name, (cells, codes) in columns.items():
+        line = partial(_first_line, table.index, codes)
+        values = typed_cells(cells, spelled[name], lambda: shown, line, conventions)
+        typed[name] = spread(values, codes)
     return pd.DataFrame(typed)
 
 
-def _numerals(cells: Cells, conventions: Conventions) -> Numerals | None:
+def _first_line(lines: pd.Index, codes: Array, code: int) -> int:
+    return lines[np.argmax(codes == code)]
+
+
+def shown_marks(columns: Iterable[Sequence[str]]) -> set[str]:
+    """The decimal marks of those columns that can be read with only one."""
+    return {marks[0] for marks in columns if len(marks) == 1}
+
+
+def typed_cells(
+    cells: Cells,
+    found: Numerals | None,
+    shown: Callable[[], set[str]],
+    line: Callable[[int], int],
+    conventions: Conventions,
+) -> pd.Series:
+    """A value for each distinct cell. `line` tells where one of them first stands."""
+    values = _times(cells)
+    if found:
+        decimal = _decimal_mark(found, cells, line, shown, conventions)
+        values = _numbers(cells, found, decimal, conventions)
+    return levels(cells, conventions) if values is None else values
+
+
+def as_numerals(cells: Cells, conventions: Conventions) -> Numerals | None:
     if not all(isinstance(cell, int | float) for cell in cells.distinct[cells.typed]):
         return None
     return numerals(cells.distinct[cells.text].tolist(), conventions.decimal, not cells.typed.any())
@@ -83,12 +113,13 @@ def _times(cells: Cells) -> pd.Series | None:
 
 
 def _decimal_mark(
-    found: Numerals, cells: Cells, lines: pd.Index, shown: set[str], conventions: Conventions
+    found: Numerals, cells: Cells, line: Callable[[int], int], others: Callable[[], set[str]], conventions: Conventions,
 ) -> str:
     """That of the column's own cells, or else the one that the file's other columns have shown."""
     doubtful = next((at for at, cell in enumerate(found.bare) if "," in cell or "." in cell), None)
     if len(found.marks) == 1 or doubtful is None:
         return found.marks[0]
+    shown = others()
     points_only = not any("," in cell for cell in found.bare)
     # Between commas, one quoted "1,5" is too little to turn 1.234 into 1234.
     if len(shown) == 1 and not (points_only and conventions.sep == "," and "," in shown):
@@ -98,7 +129,7 @@ def _decimal_mark(
     at = np.flatnonzero(cells.text)[doubtful]
     raise PPIError(
         f"Column {show(cells.name)} of {conventions.name} has {show(cells.distinct[at])} in line "
-        f"{lines[np.argmax(cells.codes == at)]}, which is ambiguous: the mark may be a decimal or "
+        f"{line(at)}, which is ambiguous: the mark may be a decimal or "
         "separate thousands. Give decimal='.' or decimal=','."
     )
 
@@ -164,7 +195,7 @@ def levels(cells: Cells, conventions: Conventions) -> pd.Series:
     """Each distinct cell as a boolean, or as text in its usual spelling."""
     if (answers := _answers(cells)) is not None:
         return answers
-    blank = {""} if conventions.na_values is not None else {"", "NA", *ERRORS}
+    blank = conventions.blanks
     texts = [
         None
         if cell != cell or cell in blank or conventions.is_declared(cell)
@@ -172,23 +203,30 @@ def levels(cells: Cells, conventions: Conventions) -> pd.Series:
         for cell in cells.distinct
     ]
     if "NA" in blank and "NA" in cells.distinct:
-        _announce_na(cells, texts, conventions)
+        announce_na(cells.name, next(filter(None, texts), ""), conventions)
     counts: dict[str, int] = {}
-    for text, count in zip(texts, np.bincount(cells.codes).tolist(), strict=True):
+    for text, count in zip(texts, cells.counts.tolist(), strict=True):
         if text is not None:
             counts[text] = counts.get(text, 0) + count
     usual = usual_spellings(counts)
     return pd.Series([text and usual.get(text, text) for text in texts])
 
 
-def _announce_na(cells: Cells, texts: Sequence[str | None], conventions: Conventions) -> None:
-    # R quotes its text and leaves NA bare, so there the meaning is plain.
-    other = next(filter(None, texts), "")
+def announce_na(name: Hashable, other: str, conventions: Conventions) -> None:
+    # R quotes its other text and leaves NA bare, so there the meaning is plain.
     if f'"{other}"' not in conventions.sample or (conventions.sep or ",") in other:
         warn(
-            f"Column {show(cells.name)} of {conventions.name} has NA among its text, and that was "
+            f"Column {show(name)} of {conventions.name} has NA among its text, and that was "
             "read as missing. If NA is a level, give na_values=[]."
         )
+
+
+def is_word(cell: str, conventions: Conventions) -> bool:
+    """Whether this one cell makes its column text, whatever the others are."""
+    debit = folded(cell).endswith((")", "-"))
+    if debit or conventions.is_missing(cell) or folded(cell) in _TRUTHS:
+        return False
+    return numerals([cell], None, False) is None
 
 
 def _answers(cells: Cells) -> pd.Series | None:

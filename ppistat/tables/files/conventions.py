@@ -17,7 +17,7 @@ ERRORS = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#
 MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", ".", "\\n"}
 MISSING |= {cell.lower() for cell in (QUOTED_NA, *ERRORS)}
 
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", re.A)
+PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", re.A)
 
 NaValues = str | float | Iterable[str | float]
 
@@ -47,7 +47,12 @@ class Conventions:
 
     @cached_property
     def na_numbers(self) -> list[float]:
-        return [float(text) for text in self.na_values or () if _PLAIN_NUMBER.fullmatch(text)]
+        return [float(text) for text in self.na_values or () if PLAIN_NUMBER.fullmatch(text)]
+
+    @cached_property
+    def blanks(self) -> set[str]:
+        """What is missing among text without being declared."""
+        return {""} if self.na_values is not None else {"", "NA", *ERRORS}
 
     def is_declared(self, cell: object) -> bool:
         """Whether `na_values` has this text, or this number in any spelling."""
@@ -56,7 +61,7 @@ class Conventions:
         if not isinstance(cell, str):
             return not isinstance(cell, bool) and cell in self.na_numbers
         return cell.replace(QUOTED_NA, "NA") in self.na_values or bool(
-            self.na_numbers and _PLAIN_NUMBER.fullmatch(cell) and float(cell) in self.na_numbers
+            self.na_numbers and PLAIN_NUMBER.fullmatch(cell) and float(cell) in self.na_numbers
         )
 
     def is_missing(self, cell: object) -> bool:

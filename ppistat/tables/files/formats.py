@@ -9,18 +9,22 @@ import lzma
 import re
 import zipfile
 from collections.abc import Callable
-from pathlib import PurePath
+from contextlib import suppress
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO
 
 import pandas as pd
 
 from ...errors import PPIError, import_extra
+from .blocks import READ_ERRORS, Opener
 from .columnar import read_feather, read_parquet
 from .conventions import Conventions
+from .delimited import read_text
 from .excel import read_excel
 from .json_text import read_json
 from .r_data import read_r
 from .statistical import read_sas, read_spss, read_spss_portable, read_stata
-from .text import read_text
 
 Reader = Callable[[bytes, Conventions], pd.DataFrame]
 
@@ -50,6 +54,7 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\xfd7zXZ": lzma.decompress,
     rb"\x28\xb5\x2f\xfd": _unzstd,
 }
+_STREAMED: list[Callable[..., IO[bytes]]] = [open, gzip.open, bz2.open, lzma.open]
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
@@ -69,6 +74,18 @@ def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
         if re.match(start, content):
             return unpacked(decompress(content), name.removesuffix(".zip"))
     return content, name
+
+
+def streamable(path: Path) -> tuple[Reader, Opener] | None:
+    """A file's reader and a way to its unpacked bytes, if they can be read bit by bit."""
+    if not path.is_file() or path.name.lower().endswith(".zip"):  # a pipe can be read only once
+        return None
+    for unpack in _STREAMED:
+        with suppress(*READ_ERRORS), unpack(path, "rb") as file:
+            start = file.read(1000)
+            if not any(re.match(packed, start) for packed in _COMPRESSED):
+                return reader_for(start, path.name), partial(unpack, path, "rb")
+    return None
 
 
 def reader_for(content: bytes, name: str) -> Reader:

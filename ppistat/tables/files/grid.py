@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from .conventions import MISSING, QUOTED_NA, Conventions
 from .spelling import trimmed
 
 _NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?(\s?[%€]|/\d+)?")
-_LOOKED_AT = 200
+LOOKED_AT = 200
+
+Tell = Callable[[str], None]
 
 
 def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one.") -> None:
@@ -26,39 +28,59 @@ def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one
 
 def split_header(grid: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     """The data rows under their column names. Titles, notes and empty rows and columns go."""
-    file, header, names = conventions.name, conventions.header, conventions.names
     if conventions.sample:  # all text
         values = cells = _each(trimmed, grid.to_numpy())
     else:
         values = _each(lambda c: trimmed(c) if isinstance(c, str) else c, grid.to_numpy())
         cells = _each(str, values)
     filled = cells != ""
-    lines = np.flatnonzero(filled.any(axis=1)) if cells.size else np.array([], int)
-    if not lines.size:
-        raise PPIError(f"{file} is empty.")
-    if header is None and names is None:
-        header = _find_header(cells, lines[:_LOOKED_AT], file)
-    elif header is not None and header not in lines:
-        raise PPIError(f"header={header}, but that row of {file} is empty. Rows count from 0.")
-    titles = np.full(cells.shape[1], "", object) if header is None else cells[header]
-    if header is not None:
-        lines = lines[lines > header]
-        lines = lines[(cells[lines] != titles).any(axis=1)]  # joined files repeat their header
-        lines = _without_units(cells, lines, file)
-    lines = _without_footer(cells, filled, lines, file)
+    header, titles, lines = find_start(cells, conventions, warn)
+
+    def occurs(word: str, column: int, line: int) -> bool:
+        return word in cells[lines[lines < line], column]
+
+    usual = usual_fill(cells, lines)
+    lines = without_footer(cells, lines, usual, occurs, conventions.name, warn)
 
     used = filled[lines].any(axis=0)
     if header is not None:
         titles = _align(titles, cells, filled, lines, conventions)
     columns = np.flatnonzero(used | (titles != ""))
+    names = column_names(titles, columns, header, conventions)
+    if len(columns) > 1:  # R writes an empty row as NA throughout
+        lines = lines[(cells[np.ix_(lines, columns)] != "NA").any(axis=1)]
+    return pd.DataFrame(values[np.ix_(lines, columns)], lines + 1, names, dtype=object)
+
+
+def find_start(
+    cells: Array, conventions: Conventions, tell: Tell
+) -> tuple[int | None, Array, Array]:
+    """The header's line and its cells, and the lines of data below it."""
+    file, header = conventions.name, conventions.header
+    lines = np.flatnonzero((cells != "").any(axis=1)) if cells.size else np.array([], int)
+    if not lines.size:
+        raise PPIError(f"{file} is empty.")
+    if header is None and conventions.names is None:
+        header = _find_header(cells, lines[:LOOKED_AT], file)
+    elif header is None:
+        return None, np.full(cells.shape[1], "", object), lines
+    elif header not in lines:
+        raise PPIError(f"header={header}, but that row of {file} is empty. Rows count from 0.")
+    lines = lines[lines > header]
+    lines = lines[(cells[lines] != cells[header]).any(axis=1)]  # joined files repeat their header
+    return header, cells[header], _without_units(cells, lines, file, tell)
+
+
+def column_names(
+    titles: Array, columns: Array, header: int | None, conventions: Conventions
+) -> list[str]:
+    file, names = conventions.name, conventions.names
     if names is None:
         names = [titles[at].replace(QUOTED_NA, "NA") or f"Unnamed: {at}" for at in columns]
     elif isinstance(names, str) or len(names) != len(columns):
         raise PPIError(f"names= must list {len(columns)} names, one for each column of {file}.")
     check_unique(names, file, f"Rename one, or give names= with header={header}.")
-    if len(columns) > 1:  # R writes an empty row as NA throughout
-        lines = lines[(cells[np.ix_(lines, columns)] != "NA").any(axis=1)]
-    return pd.DataFrame(values[np.ix_(lines, columns)], lines + 1, list(names), dtype=object)
+    return list(names)
 
 
 def _each(function: Callable[[Any], object], cells: Array) -> Array:
@@ -107,11 +129,11 @@ def _find_header(cells: Array, lines: Array, file: str) -> int:
     return int(best[runs[-1] + 1] if runs.size and best[runs[-1] + 1] - 1 not in lines else best[0])
 
 
-def _without_units(cells: Array, lines: Array, file: str) -> Array:
+def _without_units(cells: Array, lines: Array, file: str, tell: Tell) -> Array:
     """Drop a row or two of units or questions below the header, and say so."""
     if len(lines) < 5:
         return lines
-    top = cells[lines[:_LOOKED_AT]]
+    top = cells[lines[:LOOKED_AT]]
     number, word = _numbers_and_words(top)
     numeric = number[2:].any(axis=0) & ~word[2:].any(axis=0)
     count = 0
@@ -119,7 +141,7 @@ def _without_units(cells: Array, lines: Array, file: str) -> Array:
         units = top[count, numeric & word[count]]
         if len(units) < 2 and not any(re.fullmatch(r"\(.+\)|\[.+\]", unit) for unit in units):
             break
-        warn(
+        tell(
             f"Line {lines[count] + 1} of {file} has {listing(units, 3)} above columns of numbers, "
             "and was left out as part of the header."
         )
@@ -127,20 +149,34 @@ def _without_units(cells: Array, lines: Array, file: str) -> Array:
     return lines[count:]
 
 
-def _without_footer(cells: Array, filled: Array, lines: Array, file: str) -> Array:
-    """Drop closing notes and a row of totals, and say so."""
-    kept, usual = len(lines), np.median(filled[lines[:_LOOKED_AT]].sum(axis=1)) if len(lines) else 0
+def usual_fill(cells: Array, lines: Array) -> float:
+    """How many cells of a row have content."""
+    return float(np.median((cells[lines[:LOOKED_AT]] != "").sum(axis=1))) if len(lines) else 0
+
+
+def without_footer(
+    cells: Array | Mapping[int, Array],
+    lines: Array,
+    usual: float,
+    occurs: Callable[[str, int, int], bool],
+    file: str,
+    tell: Tell,
+) -> Array:
+    """Drop closing notes and a row of totals, and say so.
+
+    `occurs` tells whether a word is in a column of the data, above a line.
+    """
+    kept, first = len(lines), ""
     while kept > 1:
-        words = cells[lines[kept - 1]][filled[lines[kept - 1]]]
-        column = cells[lines[: kept - 1], filled[lines[kept - 1]].argmax()]
+        row = cells[lines[kept - 1]]
+        words = row[row != ""]
         note = len(words) == 1 < usual and re.search(r"[^\W\d].*\s|^[#*(]|^[-`]{3}", words[0])
         totals = re.fullmatch(r"(grand )?(totals?|sum)\s*:?", words[0].lower())
-        if not (note or totals) or words[0] in column:
+        if not (note or totals) or occurs(words[0], (row != "").argmax(), lines[kept - 1]):
             break
-        kept -= 1
+        kept, first = kept - 1, words[0]
     if kept < len(lines):
-        first = cells[lines[kept]][filled[lines[kept]]][0]
-        warn(
+        tell(
             f"Line {lines[kept] + 1} of {file} ({show(first)}) and any after it were left out "
             "as a note or total."
         )

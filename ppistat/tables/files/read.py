@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
 
 from ...errors import PPIError, known_keywords
+from .blocks import Unusual
 from .conventions import Conventions, NaValues, as_texts
-from .formats import reader_for, unpacked
+from .delimited import read_quickly, read_text
+from .formats import reader_for, streamable, unpacked
 from .locate import as_path, read_bytes
 
 
@@ -46,6 +49,9 @@ def read_table(
     conventions = Conventions(
         path.name, encoding, sep, decimal, header, names, as_texts(na_values), sheet
     )
+    if (found := streamable(path)) and found[0] is read_text:
+        with suppress(Unusual):
+            return read_quickly(found[1], conventions)
     content = read_bytes(path)
     try:
         content, name = unpacked(content, path.name)

@@ -14,6 +14,7 @@ _SCRAMBLED = re.compile(r"[A-Z\d]*[a-z][a-z\d]*[A-Z][A-Za-z\d]*")
 # JSON can hold half of an emoji, where an answer was cut off. Arrow's strings cannot.
 _HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
 _FEW = 5
+_MANY = 1000
 _LONGEST_LEVEL = 200
 
 
@@ -43,7 +44,7 @@ def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     {'polite.': 'Polite'}
     """
     most_levels = max(_FEW, sum(counts.values()) / 2)
-    if len(counts) > 1000 and len(counts) > 1.8 * most_levels:  # spares folding a column of ids
+    if mostly_distinct(len(counts), sum(counts.values())):  # spares folding a column of ids
         return {}
     groups: dict[str, list[str]] = {}
     for text in counts:
@@ -58,6 +59,10 @@ def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
         best = min(texts, key=lambda t: (-counts[t], len(t), not t.isascii(), t.swapcase()))
         usual |= {text: best for text in texts if text != best}
     return usual
+
+
+def mostly_distinct(distinct: int, rows: int) -> bool:
+    return distinct > _MANY and distinct > 0.9 * rows
 
 
 def _case_matters(groups: Mapping[str, list[str]]) -> bool:

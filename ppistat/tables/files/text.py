@@ -12,11 +12,10 @@ import pandas as pd
 from ...errors import PPIError, show, warn
 from .cells import typed_columns
 from .conventions import QUOTED_NA, Conventions
-from .encoding import decode
 from .grid import split_header
 from .separator import find_separator, outline, widths
 
-_SAMPLE = 300_000
+SAMPLE = 300_000
 
 
 @dataclass(frozen=True)
@@ -26,20 +25,34 @@ class Layout:
     sep: str
     widths: list[int]
 
+    @property
+    def usual_width(self) -> int:
+        return Counter(self.widths).most_common(1)[0][0]
 
-def read_text(content: bytes, conventions: Conventions) -> pd.DataFrame:
-    text = decode(content, conventions)
+
+def read_carefully(text: str, conventions: Conventions) -> pd.DataFrame:
+    """Look at every cell. This defines what a file means, and the quick road must agree."""
+    text, layout, conventions = sniff(text, conventions)
+    check_end(text, layout, conventions.name)
+    grid = to_grid(text, layout, conventions.name)
+    if layout.sep != "," and len(grid) < text.count("\n") and (stray := stray_quote(grid, layout)):
+        warn(
+            f"A quoted cell in row {stray[0] + 1} of {conventions.name} spans lines that look like "
+            f"rows: {show(stray[1])}. If its quote is a stray one, rows were lost: remove it."
+        )
+    return typed_columns(split_header(grid, conventions), conventions)
+
+
+def sniff(text: str, conventions: Conventions) -> tuple[str, Layout, Conventions]:
+    """The text without a declared separator, and what its start shows."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's way to say it
         conventions = replace(conventions, sep=conventions.sep or declared[1])
         text = text[declared.end() - 1 :]
     if not text.strip():
         raise PPIError(f"{conventions.name} is empty.")
-    sample = text[:_SAMPLE]
-    layout = find_layout(sample, len(text) <= _SAMPLE, conventions)
-    conventions = replace(conventions, sep=layout.sep, sample=sample)
-    _check_end(text, layout, conventions.name)
-    grid = _grid(text, layout, conventions.name)
-    return typed_columns(split_header(grid, conventions), conventions)
+    sample = text[:SAMPLE]
+    layout = find_layout(sample, len(text) <= SAMPLE, conventions)
+    return text, layout, replace(conventions, sep=layout.sep, sample=sample)
 
 
 def find_layout(sample: str, whole: bool, conventions: Conventions) -> Layout:
@@ -51,7 +64,7 @@ def find_layout(sample: str, whole: bool, conventions: Conventions) -> Layout:
     return Layout(sep, widths(outline(sample, sep, whole), sep))
 
 
-def _check_end(text: str, layout: Layout, name: str) -> None:
+def check_end(text: str, layout: Layout, name: str) -> None:
     sep, before = layout.sep, layout.widths[-6:-1]
     last = text[text.rfind("\n") + 1 :]
     regular = len(set(before)) == 1 and sep in last and last.count('"') % 2 == 0
@@ -59,14 +72,17 @@ def _check_end(text: str, layout: Layout, name: str) -> None:
         raise PPIError(f"The last line of {name}, {show(last)}, stops short. Was the file cut off?")
 
 
-def _grid(text: str, layout: Layout, name: str) -> pd.DataFrame:
+def mark_quoted_na(text: str, sep: str) -> str:
+    edge = re.escape(sep)
+    return re.sub(rf'"NA"(?<![^{edge}\n]"NA")(?![^{edge}\n])', QUOTED_NA, text)
+
+
+def to_grid(text: str, layout: Layout, name: str) -> pd.DataFrame:
     """Every line as a row of cells, in the file's own positions."""
     sep = layout.sep
-    edge = re.escape(sep)
-    text = re.sub(rf'"NA"(?<![^{edge}\n]"NA")(?![^{edge}\n])', QUOTED_NA, text)
     try:
-        grid = pd.read_csv(
-            io.StringIO(text),
+        return pd.read_csv(
+            io.StringIO(mark_quoted_na(text, sep)),
             sep=sep,
             header=None,
             names=range(max(layout.widths) + 1),
@@ -82,21 +98,16 @@ def _grid(text: str, layout: Layout, name: str) -> pd.DataFrame:
             f"{name} is not a table with {show(sep)} between fields: {reason}. "
             "Check its quotes, or give sep=."
         ) from None
-    if sep != "," and len(grid) < text.count("\n"):
-        _check_quotes(grid, sep, Counter(layout.widths).most_common(1)[0][0], name)
-    return grid
 
 
-def _check_quotes(grid: pd.DataFrame, sep: str, width: int, name: str) -> None:
-    """A stray quote swallows the rows up to the next one, which then sit inside one cell."""
-    for row, cells in enumerate(grid.iloc[:, :width].itertuples(index=False)):
+def stray_quote(grid: pd.DataFrame, layout: Layout) -> tuple[int, str] | None:
+    """The row and cell in which a stray quote has swallowed the rows up to the next one."""
+    sep = layout.sep
+    for row, cells in enumerate(grid.iloc[:, : layout.usual_width].itertuples(index=False)):
         cell = next((cell for cell in cells if "\n" in cell and sep in cell), None)
         if cell and _unfolds_into_rows(cells, sep):
-            warn(
-                f"A quoted cell in row {row + 1} of {name} spans lines that look like rows: "
-                f"{show(cell)}. If its quote is a stray one, rows were lost: remove it."
-            )
-            return
+            return row, cell
+    return None
 
 
 def _unfolds_into_rows(cells: tuple[str, ...], sep: str) -> bool:

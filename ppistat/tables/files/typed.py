@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...errors import PPIError, listing
-from .cells import Cells, levels
+from .blocks import has_arrow
+from .cells import Cells, levels, spread
 from .conventions import Conventions
 from .grid import check_unique
 from .spelling import trimmed, usual_spellings
@@ -35,12 +37,21 @@ def tidy_column(column: pd.Series, conventions: Conventions) -> pd.Series:
     if pd.api.types.infer_dtype(column) == "string":
         # These formats have a missing value of their own, so NA is a level.
         conventions = replace(conventions, na_values=conventions.na_values or frozenset())
-        codes, distinct = pd.factorize(column.fillna(""))
-        text = np.array(list(map(trimmed, distinct.tolist())), object)[codes]
-        cells = Cells.of(pd.Series(text, dtype=object, name=column.name), conventions)
-        return cells.spread(levels(cells, conventions))
+        return _text(column, conventions)
     declared = is_declared(column, conventions)
     return column.mask(declared) if declared.any() else column
+
+
+def _text(column: pd.Series, conventions: Conventions) -> pd.Series:
+    if has_arrow():
+        from .pieces import tidy_text
+
+        with suppress(UnicodeEncodeError):  # Arrow cannot hold half a character
+            return tidy_text(column, conventions)
+    codes, spelled = pd.factorize(column.fillna(""))
+    merged, distinct = pd.factorize(np.array(list(map(trimmed, spelled.tolist())), object))
+    cells = Cells.of(column.name, distinct, np.bincount(merged[codes]), conventions)
+    return spread(levels(cells, conventions), merged[codes])
 
 
 def is_declared(column: pd.Series, conventions: Conventions) -> pd.Series:

@@ -1,0 +1,95 @@
+"""A text file as blocks of whole lines, and work on them in several threads."""
+
+from __future__ import annotations
+
+import lzma
+import os
+import re
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from typing import IO, TypeVar
+
+from .conventions import Conventions
+
+Opener = Callable[[], IO[bytes]]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
+BLOCK_BYTES = 2 * 2**20
+LONGEST_ROW = 64 * 2**20
+_MOST_LINES_IN_CELL = 1000
+_MOST_THREADS = 4
+
+
+class Unusual(Exception):
+    """The file has something that only the careful road can judge."""
+
+
+def has_arrow() -> bool:
+    try:
+        import pyarrow.csv  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def text_blocks(opener: Opener, conventions: Conventions, quotes: bool) -> Iterator[bytes]:
+    """The file as `decode` gives it, in UTF-8. With `quotes`, a block tries to end outside them."""
+    if (conventions.encoding or "utf8").lower().replace("-", "") not in ("utf8", "utf8sig"):
+        raise Unusual
+    try:
+        with opener() as file:
+            while block := file.read(BLOCK_BYTES):
+                block += _rest_of_line(file)
+                if quotes and b'"' in block and block.count(b'"') % 2:
+                    block += _rest_of_cell(file)
+                if block := _plain(block):
+                    yield block
+    except (*READ_ERRORS, UnicodeDecodeError):
+        raise Unusual from None
+
+
+def _rest_of_line(file: IO[bytes]) -> bytes:
+    if len(line := file.readline(LONGEST_ROW)) == LONGEST_ROW:
+        raise Unusual
+    return line
+
+
+def _rest_of_cell(file: IO[bytes]) -> bytes:
+    lines = [_rest_of_line(file)]
+    while lines[-1].count(b'"') % 2 == 0 and len(lines) < _MOST_LINES_IN_CELL:
+        lines.append(_rest_of_line(file))
+    return b"".join(lines)
+
+
+def _plain(block: bytes) -> bytes:
+    if not block.isascii() and "\ufeff" in block.decode():
+        block = block.replace("\ufeff".encode(), b"")
+    if b"\0" in block or block.endswith(b"\x1a"):
+        raise Unusual
+    if b"\r" not in block:
+        return block
+    plain = block.replace(b"\r\n", b"\n")
+    return re.sub(rb"\r+\n?", b"\n", block) if b"\r" in plain else plain
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, and never more than a few items ahead."""
+    items = iter(items)
+    first = list(islice(items, 2))
+    if len(first) < 2:
+        yield from map(function, first)
+        return
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in chain(first, items):
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
