@@ -104,15 +104,16 @@ def assert_same(found, expected):
 @pytest.fixture
 def in_miniature(monkeypatch):
     """Makes 100 rows a large file, most of which lies beyond every sample."""
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 700)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 400)
     for module in (text, rows):
         monkeypatch.setattr(module, "SAMPLE", 600)
     for module in (grid, rows):
         monkeypatch.setattr(module, "LOOKED_AT", 10)
     monkeypatch.setattr(rows, "_HEAD", 30)
     monkeypatch.setattr(rows, "_TAIL", 5)
-    monkeypatch.setattr(pieces, "_PROBED", 25)
-    monkeypatch.setattr(spelling, "_MANY", 20)
+    monkeypatch.setattr(pieces, "_PROBED", 5)
+    monkeypatch.setattr(pieces, "_MERGED_PIECES", 2)
+    monkeypatch.setattr(spelling, "_MANY", 8)
 
 
 @pytest.fixture

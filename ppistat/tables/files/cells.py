@@ -113,7 +113,11 @@ def _times(cells: Cells) -> pd.Series | None:
 
 
 def _decimal_mark(
-    found: Numerals, cells: Cells, line: Callable[[int], int], others: Callable[[], set[str]], conventions: Conventions,
+    found: Numerals,
+    cells: Cells,
+    line: Callable[[int], int],
+    others: Callable[[], set[str]],
+    conventions: Conventions,
 ) -> str:
     """That of the column's own cells, or else the one that the file's other columns have shown."""
     doubtful = next((at for at, cell in enumerate(found.bare) if "," in cell or "." in cell), None)

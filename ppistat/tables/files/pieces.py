@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...core.blocks import Array
 from .blocks import in_threads
@@ -18,23 +18,23 @@ from .cells import (
     Cells,
     announce_na,
     as_numerals,
-    is_word,
     levels,
     shown_marks,
     spread,
     typed_cells,
 )
-from .conventions import PLAIN_NUMBER, QUOTED_NA, Conventions
+from .conventions import Conventions
+from .free_text import FreeText, free_text
 from .numerals import Numerals
 from .plain_numbers import Notation, decimal_marks, may_be_ids, plain_numbers
 from .shelf import Shelf
-from .spelling import mostly_distinct
-from .strings import Bytes, all_trimmed, among, as_mask, text_series
+from .strings import Pieces, all_trimmed, is_parsed
 
-Pieces: TypeAlias = list[Callable[[], pa.Array]]
 Arrays: TypeAlias = list[Callable[[], Array]]
 
-_PROBED = 2000
+_PROBED = 200
+_PIECE_ROWS = 2**17
+_MERGED_PIECES = 64
 
 
 @dataclass(frozen=True)
@@ -59,57 +59,79 @@ class CodedColumn:
         return spread(self.values, np.concatenate([fetch() for fetch in self.pieces[which]]))
 
 
-TypedColumn: TypeAlias = NumberColumn | CodedColumn
+TypedColumn: TypeAlias = NumberColumn | CodedColumn | FreeText
+
+
+class TextNeeded(Exception):
+    """Some pieces were parsed as floats, but the column is more than plain numbers."""
 
 
 class TextColumn:
-    """Plain numbers are parsed in bulk. Of anything else, each distinct cell is looked at once."""
+    """Plain numbers are parsed in bulk. Of anything else, each distinct cell is looked at once.
+
+    Pieces may be floats already, which were written with the decimal `mark`.
+    """
 
     def __init__(
-        self, name: Hashable, pieces: Pieces, conventions: Conventions, shelf: Shelf
+        self,
+        name: Hashable,
+        pieces: Pieces,
+        conventions: Conventions,
+        shelf: Shelf,
+        mark: str = ".",
     ) -> None:
         self._name, self._conventions, self._shelf = name, conventions, shelf
         self._typed: TypedColumn | None = None
         self._marks: Sequence[str] = ()
         #: Whether they are whole numbers that are too long for floats.
         self._ids = False
-        self._read_numbers(pieces)
-        if self._typed is None:
+        self._read_numbers(pieces, mark)
+        if self._typed is None and any(is_parsed(fetch()) for fetch in pieces):
+            raise TextNeeded
+        self._typed = self._typed or free_text(pieces, conventions, shelf, self._ids)
+        self._coded = self._typed is None
+        if self._coded:
             self._distinct, self._codes, self._counts = _encode(pieces, shelf)
+        self._announced = False
 
     def typed(
         self, others: Callable[[], list[TextColumn]], line: Callable[[int], int]
     ) -> TypedColumn:
-        """`others` are all columns of the file, which may show a decimal mark, and `line` a row's."""
+        """`others` gives the file's columns, which may show a decimal mark, and `line` a row's."""
         if self._typed is None:
-            if self._is_free_text:
-                values = _free_text(self._name, self._distinct, self._blank, self._conventions)
-            else:
-                values = typed_cells(
-                    self._cells,
-                    self._numerals,
-                    lambda: shown_marks(column.marks for column in others()),
-                    lambda code: line(self._first_row(code)),
-                    self._conventions,
-                )
+            values = typed_cells(
+                self._cells,
+                self._numerals,
+                lambda: shown_marks(column.marks for column in others()),
+                lambda code: line(self._first_row(code)),
+                self._conventions,
+            )
             self._typed = CodedColumn(self._codes, values, self._counts)
+        if isinstance(self._typed, FreeText) and self._typed.beside_na and not self._announced:
+            announce_na(self._name, self._typed.beside_na, self._conventions)
+            self._announced = True
         return self._typed
 
     @property
     def marks(self) -> Sequence[str]:
-        if isinstance(self._typed, NumberColumn) or self._is_free_text or not self._numerals:
-            return self._marks
-        return self._numerals.marks
+        return self._numerals.marks if self._coded and self._numerals else self._marks
 
-    def _read_numbers(self, pieces: Pieces) -> None:
+    def _read_numbers(self, pieces: Pieces, mark: str) -> None:
         conventions, arrays = self._conventions, []
         notations: list[Notation] = []
+
+        def parse(fetch: Callable[[], pa.Array]) -> tuple[Callable[[], Array], Notation] | None:
+            if is_parsed(cells := fetch()):
+                return lambda: fetch().to_numpy(False), Notation(True, False, mark)
+            found = plain_numbers(cells, conventions)
+            return found and (self._shelf.put(found[0]), found[1])
+
         if plain_numbers(pieces[0]()[:_PROBED], conventions) is None:
             return
-        for found in in_threads(lambda fetch: plain_numbers(fetch(), conventions), pieces):
+        for found in in_threads(parse, pieces):
             if found is None:
                 return
-            arrays.append(self._shelf.put(found[0]))
+            arrays.append(found[0])
             notations.append(found[1])
         if may_be_ids(notations, conventions):
             self._ids = any(each.largest > 2**53 for each in notations)
@@ -117,14 +139,6 @@ class TextColumn:
             exact = all(each.whole and not each.gaps for each in notations)
             self._typed = NumberColumn(arrays, np.dtype(np.int64 if exact else float))
             self._marks = marks
-
-    @cached_property
-    def _blank(self) -> Array:
-        return _blank(self._distinct, self._conventions)
-
-    @cached_property
-    def _is_free_text(self) -> bool:
-        return _is_free_text(self._distinct, self._counts, self._blank, self._conventions, self._ids)
 
     @cached_property
     def _cells(self) -> Cells:
@@ -139,77 +153,40 @@ class TextColumn:
 
 
 def tidy_text(column: pd.Series, conventions: Conventions) -> pd.Series:
-    """`levels` of a column that is known to be text."""
+    """`levels` of a column that is known to be text, and in which NA is a level."""
     shelf, cells = Shelf(), pa.array(column, pa.large_string(), from_pandas=True).fill_null("")
     chunks = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
-    pieces = [shelf.put(chunk) for chunk in chunks or [pa.array([], cells.type)]]
+    pieces = [
+        shelf.put(chunk[start : start + _PIECE_ROWS])
+        for chunk in chunks
+        for start in range(0, len(chunk), _PIECE_ROWS)
+    ]
+    if free := free_text(pieces, conventions, shelf, known=True):
+        return free.read()
     distinct, codes, counts = _encode(pieces, shelf)
-    return CodedColumn(codes, text_levels(column.name, distinct, counts, conventions), counts).read()
-
-
-def text_levels(
-    name: Hashable, distinct: pa.Array, counts: Array, conventions: Conventions
-) -> pd.Series:
-    blank = _blank(distinct, conventions)
-    if _is_free_text(distinct, counts, blank, conventions, False):
-        return _free_text(name, distinct, blank, conventions)
-    return levels(Cells.of(name, distinct.to_numpy(False), counts, conventions), conventions)
+    values = levels(
+        Cells.of(column.name, distinct.to_numpy(False), counts, conventions), conventions
+    )
+    return CodedColumn(codes, values, counts).read()
 
 
 def _encode(pieces: Pieces, shelf: Shelf) -> tuple[pa.Array, Arrays, Array]:
     """The distinct trimmed cells in their order, each row's position there, and their counts."""
-    probe = pieces[0]()[:_PROBED]
-    repeats = not mostly_distinct(len(probe.unique()), len(probe))
-    parts = list(in_threads(partial(_encode_piece, shelf, repeats), pieces))
-    merged = pa.chunked_array([cells for cells, _ in parts]).dictionary_encode()
-    if not len(merged):
-        return pa.array([], pa.large_string()), [shelf.put(np.empty(0, int))], np.empty(0, int)
-    distinct = merged.chunk(merged.num_chunks - 1).dictionary
-    codes, counts = [], np.zeros(len(distinct), int)
-    for chunk, (_, fetch) in zip(merged.chunks, (p for p in parts if len(p[0])), strict=True):
-        positions = chunk.indices.to_numpy()[fetch()]
-        np.add.at(counts, positions, 1)
-        codes.append(shelf.put(positions))
+    distinct, counts = pa.array([], pa.large_string()), np.zeros(0, int)
+    codes: Arrays = []
+    parts = in_threads(_encode_piece, pieces)
+    while batch := list(islice(parts, _MERGED_PIECES)):
+        merged = pa.concat_arrays([distinct, *(cells for cells, _ in batch)]).dictionary_encode()
+        positions, start = merged.indices.to_numpy(), len(distinct)
+        distinct = merged.dictionary
+        counts = np.pad(counts, (0, len(distinct) - len(counts)))
+        for cells, own in batch:
+            places = positions[start : (start := start + len(cells))]
+            np.add.at(counts, places, np.bincount(own))
+            codes.append(shelf.put(places[own]))
     return distinct, codes, counts
 
 
-def _encode_piece(
-    shelf: Shelf, repeats: bool, fetch: Callable[[], pa.Array]
-) -> tuple[pa.Array, Callable[[], Array | slice]]:
-    cells, positions = fetch(), slice(None)
-    if repeats:
-        encoded = cells.dictionary_encode()
-        cells, positions = encoded.dictionary, encoded.indices.to_numpy()
-    return all_trimmed(cells).cast(pa.large_string()), shelf.put(positions)
-
-
-def _blank(distinct: pa.Array, conventions: Conventions) -> Array:
-    """Which cells are missing among text."""
-    blank = among(distinct, conventions.blanks | (conventions.na_values or frozenset()))
-    if conventions.na_numbers:
-        numbers = as_mask(pc.match_substring_regex(distinct, f"^{PLAIN_NUMBER.pattern}$"))
-        blank[numbers] |= np.fromiter(
-            map(conventions.is_declared, distinct.filter(numbers).to_pylist()), bool
-        )
-    return blank
-
-
-def _is_free_text(
-    distinct: pa.Array, counts: Array, blank: Array, conventions: Conventions, ids: bool
-) -> bool:
-    """Whether the cells stay as they are, since they are ids or prose."""
-    if not mostly_distinct(int((~blank).sum()), int(counts[~blank].sum())):
-        return False
-    if Bytes(distinct).data.max() > 127 and pc.any(pc.match_substring(distinct, QUOTED_NA)).as_py():
-        return False
-    return ids or any(is_word(cell, conventions) for cell in distinct[:100].to_pylist())
-
-
-def _free_text(
-    name: Hashable, distinct: pa.Array, blank: Array, conventions: Conventions
-) -> pd.Series:
-    if not blank.any():
-        return text_series(distinct)
-    if "NA" in conventions.blanks and "NA" in distinct.filter(blank).to_pylist():
-        announce_na(name, distinct[int(blank.argmin())].as_py(), conventions)
-    return text_series(pc.if_else(blank, None, distinct))
+def _encode_piece(fetch: Callable[[], pa.Array]) -> tuple[pa.Array, Array]:
+    encoded = fetch().dictionary_encode()
+    return all_trimmed(encoded.dictionary).cast(pa.large_string()), encoded.indices.to_numpy()

@@ -53,7 +53,7 @@ def plain_numbers(cells: pa.Array, conventions: Conventions) -> tuple[Array, Not
         raw = Bytes(cells := cells.filter(plain))
     if (numbers := _cast(cells, raw)) is None:
         return None
-    if (declared := np.isin(numbers, conventions.na_numbers)).any():
+    if conventions.na_numbers and (declared := np.isin(numbers, conventions.na_numbers)).any():
         if not all(map(conventions.is_missing, cells.filter(declared).unique().to_pylist())):
             return None
         plain[plain] = ~declared
@@ -113,6 +113,13 @@ def decimal_marks(pieces: Sequence[Notation], conventions: Conventions) -> list[
     return marks if found and len(marks) == 1 and found.marks == marks else None
 
 
+def proven_mark(cells: pa.Array, conventions: Conventions) -> str | None:
+    """The decimal mark of plain numbers, if these can be read with no other."""
+    found = plain_numbers(cells, conventions)
+    marks = found and decimal_marks([found[1]], conventions)
+    return marks[0] if marks else None
+
+
 def may_be_ids(pieces: Sequence[Notation], conventions: Conventions) -> bool:
     """Whether they are whole, and as numbers might be rounded, merged or stripped of zeros."""
     if not all(piece.whole for piece in pieces):
@@ -120,4 +127,6 @@ def may_be_ids(pieces: Sequence[Notation], conventions: Conventions) -> bool:
     lengths = {length for piece in pieces for length in piece.lengths}
     uniform = len(lengths) == 1 and not any(piece.signed for piece in pieces)
     padded = any(piece.padded for piece in pieces) and not (uniform and conventions.sample)
-    return padded or max(lengths, default=0) > 100 or any(piece.largest >= 2**53 for piece in pieces)
+    return (
+        padded or max(lengths, default=0) > 100 or any(piece.largest >= 2**53 for piece in pieces)
+    )

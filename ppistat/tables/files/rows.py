@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from ...core.blocks import Array
 from ...errors import PPIError, warn
 from .blocks import Opener, Unusual, text_blocks
 from .conventions import Conventions
 from .grid import LOOKED_AT, column_names, find_start, usual_fill, without_footer
-from .pieces import Pieces, TextColumn, TypedColumn
+from .numerals import numerals
+from .pieces import TextColumn, TextNeeded, TypedColumn
+from .plain_numbers import proven_mark
 from .shelf import Shelf
 from .spelling import trimmed
-from .strings import Bytes, all_trimmed, may_be
+from .strings import Bytes, Pieces, all_trimmed, is_parsed, may_be
 from .text import SAMPLE, check_end, sniff
-from .tokens import Grid, grids
+from .tokens import Floats, Grid, doubtful_rows, grids
 
 _HEAD = 3 * LOOKED_AT
 _TAIL = 50
@@ -64,7 +67,7 @@ class DelimitedFile:
         text, self._layout, self._conventions = sniff(start, self._given)
         self._skipped = len(start[: len(start) - len(text)].encode())
 
-    def _grids(self) -> Iterator[Grid]:
+    def _grids(self, floats: Floats) -> Iterator[Grid]:
         last = b""
 
         def blocks() -> Iterator[bytes]:
@@ -73,12 +76,12 @@ class DelimitedFile:
                 if last := block if last else block[self._skipped :]:
                     yield last
 
-        yield from grids(blocks(), self._layout)
+        yield from grids(blocks(), self._layout, floats)
         check_end(last[last.rfind(b"\n") + 1 :].decode(), self._layout, self._given.name)
 
     def _read_head(self) -> None:
         size, parts = _HEAD + (self._given.header or 0), []
-        for grid in self._grids():
+        for grid in self._grids(Floats()):
             parts.append(grid.take(np.flatnonzero(grid.lines < size)).cells())
             if grid.lines[-1] >= size:
                 break
@@ -96,64 +99,79 @@ class DelimitedFile:
         positions = np.flatnonzero(self._used)
         self.names = column_names(self._titles, positions, header, self._conventions)
         self._positions = dict(zip(self.names, positions.tolist(), strict=True))
+        self._head = cells[lines]
 
-    def _data(self) -> Iterator[tuple[Grid, Grid]]:
+    def _floats(self, positions: Sequence[int]) -> Floats:
+        """Those of the columns whose first cells are fractions, with the commoner decimal mark."""
+        marks = {
+            at: proven_mark(pa.array(self._head[:, at], pa.string()), self._conventions)
+            for at in positions
+            # A header that comes again must not pass for numbers.
+            if not self._given.na_values and not numerals([self._titles[at]], None, False)
+        }
+        mark = max(".,", key=list(marks.values()).count)
+        return Floats({at for at in marks if marks[at] == mark}, mark, self._titles.tolist())
+
+    def _data(self, floats: Floats) -> Iterator[tuple[Grid, Grid]]:
         """Each block's rows below the header, with and without those that are NA throughout."""
-        for grid in self._grids():
+        for grid in self._grids(floats):
             grid = grid.take(np.flatnonzero((grid.lines >= self._first) & (grid.lines < self._end)))
             for at in np.flatnonzero(~self._used):
                 cells = grid.columns[at]
                 if Bytes(cells).data.size and Bytes(all_trimmed(cells)).data.size:
                     raise Unusual
             content, data = np.ones((2, len(grid.lines)), bool)
-            if (rows := self._doubtful(grid)).size:
+            if (rows := doubtful_rows(grid.columns, self._titles)).size:
                 cells = grid.take(rows).cells()
                 content[rows] = (cells != "").any(axis=1) & (cells != self._titles).any(axis=1)
                 data[rows] = (cells[:, self._used] != "NA").any(axis=1) | (len(self.names) == 1)
             yield grid.take(np.flatnonzero(content)), grid.take(np.flatnonzero(content & data))
 
-    def _doubtful(self, grid: Grid) -> Array:
-        """The rows that may be empty, NA throughout, or the header again."""
-        rows = np.arange(len(grid.lines))
-        for column, title in zip(grid.columns, self._titles, strict=True):
-            if rows.size:
-                cells = column if len(rows) == len(column) else column.take(rows)
-                rows = rows[may_be(cells, ("NA", title))]
-        return rows
-
     def _load(self, positions: Sequence[int]) -> None:
         """Go through the file, if any of these columns is not yet at hand."""
-        if not (new := [at for at in positions if at not in self._columns]):
-            return
-        self._texts = {at: [] for at in new}
-        before, self._lines = self._lines, []
-        tail: deque[Grid] = deque(maxlen=_TAIL)
-        for content, data in self._data():
-            if count := len(content.lines):
-                tail.append(content.take(np.arange(max(count - _TAIL, 0), count)))
+        new = [at for at in positions if at not in self._columns]
+        floats = self._floats(new)
+        while new:
+            self._scan(new, floats)
+            for name, at in self._positions.items():
+                if at in self._texts:
+                    with suppress(TextNeeded):
+                        self._columns[at] = TextColumn(
+                            name, self._texts.pop(at), self._conventions, self._shelf, floats.mark
+                        )
+            new, floats = [at for at in new if at not in self._columns], Floats()
+
+    def _scan(self, positions: Sequence[int], floats: Floats) -> None:
+        self._texts = {at: [] for at in positions}
+        before, self._lines = self.sizes, []
+        tail: list[Grid] = []
+        for content, data in self._data(floats):
+            if not content.is_text or len(content.lines) >= _TAIL:
+                tail.clear()
+            if content.is_text:
+                tail.append(content)
             if len(data.lines):
                 self._lines.append(_compact(data.lines))
-                for at in new:
+                for at in positions:
                     self._texts[at].append(self._shelf.put(data.columns[at]))
         if not before:
             self._drop_footer(tail)
-        elif self.sizes != list(map(len, before)):
+        elif self.sizes != before:
             raise PPIError(f"{self._given.name} changed while it was being read.")
-        for name, at in self._positions.items():
-            if at in self._texts:
-                pieces = self._texts.pop(at)
-                self._columns[at] = TextColumn(name, pieces, self._conventions, self._shelf)
 
-    def _drop_footer(self, tail: deque[Grid]) -> None:
+    def _drop_footer(self, tail: list[Grid]) -> None:
         rows: dict[int, Array] = {}
         while tail and len(rows) < _TAIL:
             grid = tail.pop()
+            grid = grid.take(np.arange(len(grid.lines))[-_TAIL:])
             rows |= zip(grid.lines.tolist(), grid.cells(), strict=True)
         lines, name = np.array(sorted(rows))[-_TAIL:], self._given.name
         kept = without_footer(rows, lines, self._usual, self._occurs, name, self._warnings.append)
+        if len(kept) <= 1 and self._first not in kept:  # the footer may start further up
+            raise Unusual
         if len(kept) < len(lines):
             self._end = lines[len(kept)]
-            if self._end <= self._settled or (len(kept) == 1 and lines[0] != self._first):
+            if self._end <= self._settled:
                 raise Unusual
             self._cut()
         if not self._lines:
@@ -171,9 +189,15 @@ class DelimitedFile:
         parts = (
             ((fetch(), lines) for fetch, lines in zip(self._texts[at], self._lines, strict=True))
             if at in self._texts
-            else ((data.columns[at], data.lines) for _, data in self._data() if len(data.lines))
+            else (
+                (data.columns[at], data.lines)
+                for _, data in self._data(Floats())
+                if len(data.lines)
+            )
         )
         for cells, lines in parts:
+            if is_parsed(cells):
+                continue
             likely = cells.filter(may_be(cells, [word]) & (np.asarray(lines) < line))
             if word in map(trimmed, likely.unique().to_pylist()):
                 return True
