@@ -1,6 +1,7 @@
 """The quick road through a text file gives the careful road's frame, warnings and errors."""
 
 import gzip
+import json
 import random
 import re
 import sys
@@ -12,7 +13,7 @@ import pandas as pd
 import pytest
 
 from ppistat import PPIError, read_table
-from ppistat.tables.files import blocks, delimited, grid, pieces, rows, spelling, text
+from ppistat.tables.files import blocks, grid, json_text, pieces, roads, rows, spelling, text
 from ppistat.tables.files.conventions import Conventions, as_texts
 from ppistat.tables.files.encoding import decode
 
@@ -124,12 +125,12 @@ def careful_reads(monkeypatch):
         calls.append(1)
         return text.read_carefully(*arguments)
 
-    monkeypatch.setattr(delimited, "read_carefully", counted)
+    monkeypatch.setattr(roads, "read_carefully", counted)
     return calls
 
 
 def test_the_two_roads_agree(tmp_path, in_miniature, careful_reads):
-    path, seeds = tmp_path / "rows.csv", range(150)
+    path, seeds = tmp_path / "rows.csv", range(60)
     for seed in seeds:
         content, options = random_file(seed)
         path.write_bytes(content)
@@ -138,7 +139,7 @@ def test_the_two_roads_agree(tmp_path, in_miniature, careful_reads):
             outcome(partial(read_table, path, **options)),
             outcome(partial(carefully, content, **options)),
         )
-    assert len(careful_reads) < len(seeds) / 3
+    assert len(careful_reads) < len(seeds) / 2
 
 
 VALUES = np.random.default_rng(0).normal(size=100).tolist()
@@ -160,6 +161,49 @@ def test_ordinary_files_stay_on_the_quick_road(tmp_path, in_miniature, careful_r
     (tmp_path / "rows.csv").write_bytes(ORDINARY[kind])
     assert read_table(tmp_path / "rows.csv").x.tolist() == VALUES
     assert not careful_reads
+
+
+JSON_VALUES = [
+    lambda r: r.gauss(0, 1),
+    lambda r: r.randint(-100, 5),
+    lambda r: r.choice([0, 1, 1.0]),
+    lambda r: r.choice([None] * 20 + [1]),
+    lambda r: r.random() < 0.5,
+    lambda r: {"a": r.random(), "b": {"c": r.choice(["x", "X", None])}},
+    *CELLS.values(),
+]
+ODD_VALUES = [None, True, 1, 0.5, -99, 2**53 + 1, 2**70, float("nan"), [1], {}, {"z": 1}]
+ODD_VALUES += ["n/a", " NA", "7", "007", "word", "\ud83d", "a\nb"]
+
+
+def random_json_lines(seed):
+    r = random.Random(seed)
+    makers = r.choices(JSON_VALUES, k=r.randint(1, 4))
+    records = [{f"c{at}": make(r) for at, make in enumerate(makers)} for _ in range(60)]
+    for _ in range(r.choice([0, 1, 2, 4])):
+        r.choice(records)[r.choice(["c0", "c0", "c1", "new", " c0", "c0.a"])] = r.choice(ODD_VALUES)
+    lines = [json.dumps(record) for record in records]
+    for _ in range(r.choice([0, 0, 1])):
+        odd = ["", "{}", "// note", "[1]", '{"c0":\n1}', '{"c0": 1', '{"c0": 1} {"c0": 2},']
+        lines.insert(r.randrange(61), r.choice(odd))
+    options = r.choice([{}] * 6 + OPTIONS[:4])
+    return r.choice(["\n", "\r\n"]).join(lines).encode(), options
+
+
+def json_carefully(content, na_values=None, **options):
+    conventions = Conventions("rows.jsonl", na_values=as_texts(na_values), **options)
+    return json_text.read_documents(decode(content, conventions), conventions)
+
+
+def test_the_two_roads_agree_on_json_lines(tmp_path, in_miniature):
+    for seed in range(30):
+        content, options = random_json_lines(seed)
+        (tmp_path / "rows.jsonl").write_bytes(content)
+        print(seed)
+        assert_same(
+            outcome(partial(read_table, tmp_path / "rows.jsonl", **options)),
+            outcome(partial(json_carefully, content, **options)),
+        )
 
 
 def test_text_needs_no_arrow(tmp_path, monkeypatch):

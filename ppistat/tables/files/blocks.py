@@ -12,6 +12,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import IO, TypeVar
 
+import numpy as np
+
 from .conventions import Conventions
 
 Opener = Callable[[], IO[bytes]]
@@ -73,8 +75,10 @@ def _plain(block: bytes) -> bytes:
         raise Unusual
     if b"\r" not in block:
         return block
-    plain = block.replace(b"\r\n", b"\n")
-    return re.sub(rb"\r+\n?", b"\n", block) if b"\r" in plain else plain
+    data = np.frombuffer(block, np.uint8)
+    if (data.take(np.flatnonzero(data == ord("\r")) + 1, mode="clip") == ord("\n")).all():
+        return block.replace(b"\r", b"")
+    return re.sub(rb"\r+\n?", b"\n", block)
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

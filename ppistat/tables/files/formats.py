@@ -6,27 +6,22 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePath
-from typing import IO
-
-import pandas as pd
+from typing import Any
 
 from ...errors import PPIError, import_extra
 from .blocks import READ_ERRORS, Opener
 from .columnar import read_feather, read_parquet
-from .conventions import Conventions
-from .delimited import read_text
 from .excel import read_excel
-from .json_text import read_json
 from .r_data import read_r
+from .roads import Reader, read_json, read_text
 from .statistical import read_sas, read_spss, read_spss_portable, read_stata
-
-Reader = Callable[[bytes, Conventions], pd.DataFrame]
 
 #: Each reader with the pattern of its files' first bytes, and their suffixes.
 _FORMATS: list[tuple[Reader, bytes, tuple[str, ...]]] = [
@@ -54,7 +49,7 @@ _COMPRESSED: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\xfd7zXZ": lzma.decompress,
     rb"\x28\xb5\x2f\xfd": _unzstd,
 }
-_STREAMED: list[Callable[..., IO[bytes]]] = [open, gzip.open, bz2.open, lzma.open]
+_STREAMED: list[Callable[..., Any]] = [open, gzip.open, bz2.open, lzma.open]
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
@@ -78,7 +73,9 @@ def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
 
 def streamable(path: Path) -> tuple[Reader, Opener] | None:
     """A file's reader and a way to its unpacked bytes, if they can be read bit by bit."""
-    if not path.is_file() or path.name.lower().endswith(".zip"):  # a pipe can be read only once
+    if not os.path.isfile(path) or path.name.lower().endswith(
+        ".zip"
+    ):  # a pipe can be read only once
         return None
     for unpack in _STREAMED:
         with suppress(*READ_ERRORS), unpack(path, "rb") as file:

@@ -12,7 +12,6 @@ import pandas as pd
 from ...errors import PPIError, show
 from .cells import typed_columns
 from .conventions import Conventions
-from .encoding import decode
 from .json_layouts import Json, Record, find_records, schema_fields
 from .spelling import trimmed
 from .typed import check_names, tidy_column
@@ -21,28 +20,32 @@ from .typed import check_names, tidy_column
 _BETWEEN = re.compile(r"(?:[\s,\x1e]+|(?://|#|```).*)*")
 
 
-def read_json(content: bytes, conventions: Conventions) -> pd.DataFrame:
-    documents = list(_documents(decode(content, conventions), conventions.name))
+def read_documents(text: str, conventions: Conventions) -> pd.DataFrame:
+    documents = list(documents_in(text, conventions.name))
     if not documents:
         raise PPIError(f"{conventions.name} is empty.")
     columns = _columns(find_records(documents, conventions), conventions.name)
     check_names(list(columns), conventions)
-    # JSON has null, so NA among text is a level. Its numbers have a decimal point.
-    conventions = replace(
-        conventions,
-        decimal=conventions.decimal or ".",
-        na_values=conventions.na_values or frozenset(),
-    )
+    conventions = for_json(conventions)
     fields = {str(field["name"]): field for field in schema_fields(documents[0])}
     return pd.DataFrame(
         {
-            name: _typed(name, values, fields.get(name, {}), conventions)
+            name: typed_values(name, values, fields.get(name, {}), conventions)
             for name, values in columns.items()
         }
     )
 
 
-def _documents(text: str, file: str) -> Iterator[Json]:
+def for_json(conventions: Conventions) -> Conventions:
+    """JSON has null, so NA among text is a level. Its numbers have a decimal point."""
+    return replace(
+        conventions,
+        decimal=conventions.decimal or ".",
+        na_values=conventions.na_values or frozenset(),
+    )
+
+
+def documents_in(text: str, file: str) -> Iterator[Json]:
     """The values that follow one another, each on one line or on several."""
     decoder, at = json.JSONDecoder(strict=False), 0
     while (gap := _BETWEEN.match(text, at)) and (at := gap.end()) < len(text):
@@ -84,7 +87,9 @@ def _joined(name: str, first: list[Json], second: list[Json], file: str) -> list
     return [b if a is None else a for a, b in pairs]
 
 
-def _typed(name: str, values: list[Json], field: Record, conventions: Conventions) -> pd.Series:
+def typed_values(
+    name: str, values: list[Json], field: Record, conventions: Conventions
+) -> pd.Series:
     """`field` is what a schema declares of the column, if there is one."""
     kinds = set(map(type, values))
     if list in kinds:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -28,12 +28,11 @@ from .free_text import FreeText, free_text
 from .numerals import Numerals
 from .plain_numbers import Notation, decimal_marks, may_be_ids, plain_numbers
 from .shelf import Shelf
-from .strings import Pieces, all_trimmed, is_parsed
+from .strings import Pieces, all_trimmed, is_parsed, text_array
 
 Arrays: TypeAlias = list[Callable[[], Array]]
 
 _PROBED = 200
-_PIECE_ROWS = 2**17
 _MERGED_PIECES = 64
 
 
@@ -49,11 +48,10 @@ class NumberColumn:
 
 @dataclass(frozen=True)
 class CodedColumn:
-    """The pieces hold positions in `values`, and `counts` has the rows of each of those."""
+    """The pieces hold positions in `values`."""
 
     pieces: Arrays
     values: pd.Series
-    counts: Array
 
     def read(self, which: slice = slice(None)) -> pd.Series:
         return spread(self.values, np.concatenate([fetch() for fetch in self.pieces[which]]))
@@ -106,7 +104,7 @@ class TextColumn:
                 lambda code: line(self._first_row(code)),
                 self._conventions,
             )
-            self._typed = CodedColumn(self._codes, values, self._counts)
+            self._typed = CodedColumn(self._codes, values)
         if isinstance(self._typed, FreeText) and self._typed.beside_na and not self._announced:
             announce_na(self._name, self._typed.beside_na, self._conventions)
             self._announced = True
@@ -152,22 +150,16 @@ class TextColumn:
         return int(np.concatenate([fetch() == code for fetch in self._codes]).argmax())
 
 
-def tidy_text(column: pd.Series, conventions: Conventions) -> pd.Series:
+def tidy_pieces(
+    name: Hashable, parts: Iterable[pd.Series], conventions: Conventions, shelf: Shelf
+) -> FreeText | CodedColumn:
     """`levels` of a column that is known to be text, and in which NA is a level."""
-    shelf, cells = Shelf(), pa.array(column, pa.large_string(), from_pandas=True).fill_null("")
-    chunks = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
-    pieces = [
-        shelf.put(chunk[start : start + _PIECE_ROWS])
-        for chunk in chunks
-        for start in range(0, len(chunk), _PIECE_ROWS)
-    ]
+    pieces = [shelf.put(text_array(part)) for part in parts]
     if free := free_text(pieces, conventions, shelf, known=True):
-        return free.read()
+        return free
     distinct, codes, counts = _encode(pieces, shelf)
-    values = levels(
-        Cells.of(column.name, distinct.to_numpy(False), counts, conventions), conventions
-    )
-    return CodedColumn(codes, values, counts).read()
+    cells = Cells.of(name, distinct.to_numpy(False), counts, conventions)
+    return CodedColumn(codes, levels(cells, conventions))
 
 
 def _encode(pieces: Pieces, shelf: Shelf) -> tuple[pa.Array, Arrays, Array]:

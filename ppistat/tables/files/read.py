@@ -6,15 +6,16 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
 from ...errors import PPIError, known_keywords
 from .blocks import Unusual
 from .conventions import Conventions, NaValues, as_texts
-from .delimited import read_quickly, read_text
 from .formats import reader_for, streamable, unpacked
 from .locate import as_path, read_bytes
+from .roads import read_quickly
 
 
 @known_keywords
@@ -46,15 +47,12 @@ def read_table(
         sheet: The Excel sheet, R data frame or JSON list of rows, by name or counted from 0.
     """
     path = as_path(path)
-    conventions = Conventions(
-        path.name, encoding, sep, decimal, header, names, as_texts(na_values), sheet
-    )
-    if (found := streamable(path)) and found[0] is read_text:
-        with suppress(Unusual):
-            return read_quickly(found[1], conventions)
-    content = read_bytes(path)
+    conventions = conventions_for(path, encoding, sep, decimal, header, names, na_values, sheet)
     try:
-        content, name = unpacked(content, path.name)
+        if found := streamable(path):
+            with suppress(Unusual):
+                return read_quickly(*found, conventions)
+        content, name = unpacked(read_bytes(path), path.name)
         return reader_for(content, name)(content, replace(conventions, name=name))
     except (PPIError, Warning):
         raise
@@ -62,3 +60,16 @@ def read_table(
         raise PPIError(
             f"Cannot read {path}, which may be cut short or hold more than a plain table: {error}"
         ) from error
+
+
+def conventions_for(
+    path: Path,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    names: Sequence[str] | None = None,
+    na_values: NaValues | None = None,
+    sheet: str | int | None = None,
+) -> Conventions:
+    return Conventions(path.name, encoding, sep, decimal, header, names, as_texts(na_values), sheet)

@@ -30,7 +30,7 @@ class Bytes:
     def __init__(self, cells: pa.Array) -> None:
         _, offsets, data = cells.buffers()
         kind = np.int64 if pa.types.is_large_string(cells.type) else np.int32
-        ends = np.frombuffer(offsets, kind, cells.offset + len(cells) + 1)[cells.offset :]
+        ends: Array = np.frombuffer(offsets, kind, cells.offset + len(cells) + 1)[cells.offset :]
         self.data = np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]]
         self.offsets = ends - ends[0]
         self.lengths = ends[1:] - ends[:-1]
@@ -108,6 +108,14 @@ def _may_change(sign: str) -> bool:
     """Whether `trimmed` changes this character, or may join it to the one before."""
     joins = "\u1100" <= sign <= "\u11ff" or "\U00010000" <= sign < "\U0001f000"
     return joins or unicodedata.category(sign)[0] == "M" or trimmed(sign) != sign
+
+
+def text_array(column: pd.Series) -> pa.Array:
+    """Missing cells become empty ones."""
+    cells = pa.array(column, pa.large_string(), from_pandas=True).fill_null("")
+    if isinstance(cells, pa.ChunkedArray):
+        return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    return cells
 
 
 def text_series(cells: pa.ChunkedArray) -> pd.Series:

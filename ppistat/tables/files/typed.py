@@ -13,7 +13,10 @@ from .blocks import has_arrow
 from .cells import Cells, levels, spread
 from .conventions import Conventions
 from .grid import check_unique
+from .shelf import Shelf
 from .spelling import trimmed, usual_spellings
+
+_PIECE_ROWS = 2**16
 
 
 def tidy(frame: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
@@ -43,11 +46,13 @@ def tidy_column(column: pd.Series, conventions: Conventions) -> pd.Series:
 
 
 def _text(column: pd.Series, conventions: Conventions) -> pd.Series:
-    if has_arrow():
-        from .pieces import tidy_text
+    if has_arrow() and len(column):
+        from .pieces import tidy_pieces
 
         with suppress(UnicodeEncodeError):  # Arrow cannot hold half a character
-            return tidy_text(column, conventions)
+            starts = range(0, len(column), _PIECE_ROWS)
+            parts = (column.iloc[start : start + _PIECE_ROWS] for start in starts)
+            return tidy_pieces(column.name, parts, conventions, Shelf()).read()
     codes, spelled = pd.factorize(column.fillna(""))
     merged, distinct = pd.factorize(np.array(list(map(trimmed, spelled.tolist())), object))
     cells = Cells.of(column.name, distinct, np.bincount(merged[codes]), conventions)

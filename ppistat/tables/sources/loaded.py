@@ -42,11 +42,11 @@ def load_files(files: Sequence[TableFile], read: Reader) -> pd.DataFrame:
         name: [_part(name, file, tables[file.path], keys, at) for at, file in enumerate(files)]
         for name in unique(*(frame.columns for frame in frames), keys.columns)
     }
-    doubtful = [name for name, parts in columns.items() if _types_differ(parts)]
+    doubtful = [name for name, parts in columns.items() if types_differ(parts)]
     as_one = _read_as_one(paths, frames, read) if doubtful else pd.DataFrame()
     return pd.DataFrame(
         {
-            name: as_one[name] if name in as_one else _stacked(name, parts, paths)
+            name: as_one[name] if name in as_one else stacked(name, parts, paths)
             for name, parts in columns.items()
         }
     )
@@ -64,7 +64,7 @@ def _part(
         return keys[name].take(np.full(len(frame), at))
     if name in frame:
         return frame[name]
-    if _is_json(file.path):  # which leaves out the fields that have no value
+    if is_json(file.path):  # which leaves out the fields that have no value
         return pd.Series(np.full(len(frame), np.nan))
     raise PPIError(f"{file.path} has no column {show(name)}, which other files have. {_CHOOSE}")
 
@@ -76,7 +76,7 @@ def _repeats(stored: pd.Series, key: object) -> bool:
     return bool((stored == pd.to_numeric(key, errors="coerce")).all())
 
 
-def _is_json(path: Path) -> bool:
+def is_json(path: Path) -> bool:
     return bool(_JSON & set(map(str.lower, path.suffixes)))
 
 
@@ -87,7 +87,7 @@ def _kind(part: pd.Series) -> str | None:
     return kinds.get(part.dtype.kind, "text")
 
 
-def _types_differ(parts: Sequence[pd.Series]) -> bool:
+def types_differ(parts: Sequence[pd.Series]) -> bool:
     """Beside text even a part without values counts: its only level may have been "none"."""
     kinds = {_kind(part) for part in parts}
     return len(kinds if "text" in kinds else kinds - {None}) > 1
@@ -98,7 +98,7 @@ def _read_as_one(
 ) -> pd.DataFrame:
     """Type the cells as if they stood in one file. Empty if the files cannot be joined so."""
     contents = [unpacked(read_bytes(path), path.name)[0] for path in paths]
-    if not all(map(_is_json, paths)):
+    if not all(map(is_json, paths)):
         headers, _, rows = zip(*(content.partition(b"\n") for content in contents), strict=True)
         if len(set(headers)) > 1:
             return pd.DataFrame()
@@ -113,7 +113,7 @@ def _read_as_one(
     return frame if len(frame) == sum(map(len, frames)) else pd.DataFrame()
 
 
-def _stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) -> pd.Series:
+def stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) -> pd.Series:
     kinds = {_kind(part): path for part, path in zip(parts, paths, strict=True)}
     kinds.pop(None, None)
     if len(kinds) > 1:
@@ -121,8 +121,8 @@ def _stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) ->
         raise PPIError(f"Column {show(name)} has {found}. Write it in one way.")
     # A part without values has no type, so it takes that of the others.
     ends = np.cumsum([len(part) for part in parts]).tolist()
-    stacked = [p.set_axis(range(end - len(p), end)) for p, end in zip(parts, ends, strict=True)]
-    column = pd.concat([part for part in stacked if _kind(part)] or stacked)
+    placed = [p.set_axis(range(end - len(p), end)) for p, end in zip(parts, ends, strict=True)]
+    column = pd.concat([part for part in placed if _kind(part)] or placed)
     if len(column) < ends[-1] and column.dtype.kind in "bi":
         column = column.convert_dtypes()
     column = column.reindex(pd.RangeIndex(ends[-1]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from ...errors import PPIError
 from ..columns import unique
 from ..files import read_table
+from ..files.blocks import Unusual
 from ..files.locate import is_parquet, read_bytes
 from .arrow_tables import DatasetSource, TableSource
 from .base import Source
@@ -23,6 +25,7 @@ from .listing import list_files
 from .loaded import load_files
 from .parquet import ParquetSource
 from .polars_frames import LazyPolarsSource, PolarsSource
+from .text import TextSource
 
 _BY_TYPE = {
     ("dask", "DataFrame"): DaskSource,
@@ -88,4 +91,6 @@ def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: An
         )
     if True in parquet and "na_values" not in options:
         return ParquetSource(files, role)
+    with suppress(Unusual):
+        return TextSource(files, role, options)
     return frame_source(load_files(files, partial(read_table, **options)), role)
