@@ -13,7 +13,17 @@ import pandas as pd
 import pytest
 
 from ppistat import PPIError, read_table
-from ppistat.tables.files import blocks, grid, json_text, pieces, roads, rows, spelling, text
+from ppistat.tables.files import (
+    blocks,
+    grid,
+    json_text,
+    pieces,
+    roads,
+    rows,
+    spelling,
+    stand_ins,
+    text,
+)
 from ppistat.tables.files.conventions import Conventions, as_texts
 from ppistat.tables.files.encoding import decode
 
@@ -48,10 +58,10 @@ OPTIONS = [
 ]
 
 
-def random_file(seed):
+def random_file(seed, first=()):
     """A regular table with a few oddities anywhere in it, and options to read it with."""
     r = random.Random(seed)
-    sep, kinds = r.choice(",,,,;;\t| "), r.choices(list(CELLS), k=r.randint(1, 5))
+    sep, kinds = r.choice(",,,,;;\t| "), [*first[:1], *r.choices(list(CELLS), k=r.randint(1, 5))]
     always = r.random() < 0.1
 
     def quoted(cell):
@@ -110,7 +120,8 @@ def in_miniature(monkeypatch):
         monkeypatch.setattr(module, "SAMPLE", 600)
     for module in (grid, rows):
         monkeypatch.setattr(module, "LOOKED_AT", 10)
-    monkeypatch.setattr(rows, "_HEAD", 30)
+    for module in (rows, stand_ins):
+        monkeypatch.setattr(module, "HEAD", 30)
     monkeypatch.setattr(rows, "_TAIL", 5)
     monkeypatch.setattr(pieces, "_PROBED", 5)
     monkeypatch.setattr(pieces, "_MERGED_PIECES", 2)
@@ -127,6 +138,18 @@ def careful_reads(monkeypatch):
 
     monkeypatch.setattr(roads, "read_carefully", counted)
     return calls
+
+
+def test_the_roads_agree_without_arrow(tmp_path, in_miniature, careful_reads, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
+    for seed in range(20):
+        content, options = random_file(seed, ["float", "comma"][seed % 2 :])
+        (tmp_path / "rows.csv").write_bytes(content)
+        assert_same(
+            outcome(partial(read_table, tmp_path / "rows.csv", **options)),
+            outcome(partial(carefully, content, **options)),
+        )
+    assert len(careful_reads) < 15
 
 
 def test_the_two_roads_agree(tmp_path, in_miniature, careful_reads):
@@ -206,7 +229,8 @@ def test_the_two_roads_agree_on_json_lines(tmp_path, in_miniature):
         )
 
 
-def test_text_needs_no_arrow(tmp_path, monkeypatch):
+def test_text_needs_no_arrow(tmp_path, in_miniature, careful_reads, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
     (tmp_path / "rows.csv").write_text(CLEAN)
     assert read_table(tmp_path / "rows.csv").x.tolist() == VALUES
+    assert not careful_reads

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
 BLOCK_BYTES = 2 * 2**20
-LONGEST_ROW = 64 * 2**20
+LONGEST_ROW = 16 * 2**20
 _MOST_LINES_IN_CELL = 1000
 _MOST_THREADS = 4
 
@@ -39,13 +39,18 @@ def has_arrow() -> bool:
     return True
 
 
-def text_blocks(opener: Opener, conventions: Conventions, quotes: bool) -> Iterator[bytes]:
-    """The file as `decode` gives it, in UTF-8. With `quotes`, a block tries to end outside them."""
+def text_blocks(
+    opener: Opener, conventions: Conventions, quotes: bool, share: float = 1
+) -> Iterator[bytes]:
+    """The file as `decode` gives it, in UTF-8, in blocks of a `share` of the usual size.
+
+    With `quotes`, a block tries to end outside them.
+    """
     if (conventions.encoding or "utf8").lower().replace("-", "") not in ("utf8", "utf8sig"):
         raise Unusual
     try:
         with opener() as file:
-            while block := file.read(BLOCK_BYTES):
+            while block := file.read(int(BLOCK_BYTES * share)):
                 block += _rest_of_line(file)
                 if quotes and b'"' in block and block.count(b'"') % 2:
                     block += _rest_of_cell(file)
@@ -79,6 +84,16 @@ def _plain(block: bytes) -> bytes:
     if (data.take(np.flatnonzero(data == ord("\r")) + 1, mode="clip") == ord("\n")).all():
         return block.replace(b"\r", b"")
     return re.sub(rb"\r+\n?", b"\n", block)
+
+
+def with_inner(blocks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each block, and whether it is neither the first nor among the last two."""
+    waiting: deque[bytes] = deque()
+    for count, block in enumerate(blocks):
+        waiting.append(block)
+        if count >= 2:
+            yield waiting.popleft(), count > 2
+    yield from ((block, False) for block in waiting)
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

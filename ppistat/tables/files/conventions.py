@@ -16,6 +16,8 @@ ERRORS = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#
 #: What means missing among numbers. Among other text only R's NA and the errors do.
 MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", ".", "\\n"}
 MISSING |= {cell.lower() for cell in (QUOTED_NA, *ERRORS)}
+#: The usual spellings of these, for parsers that compare bytes.
+NULLS = ["", "NA", "n/a", "N/A", "nan", "NaN", "null", "NULL", "None", ".", "\\N"]
 
 PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", re.A)
 

@@ -58,7 +58,8 @@ def decode(content: bytes, conventions: Conventions) -> str:
         )
     _check_text(text[:_SAMPLE], name)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    return re.sub(r"\r+\n?", "\n", _unpadded(text))
+    text = _unpadded(text)
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def marked_encoding(head: bytes) -> str | None:

@@ -17,7 +17,7 @@ from .cells import is_word
 from .conventions import PLAIN_NUMBER, QUOTED_NA, Conventions
 from .shelf import Shelf
 from .spelling import mostly_distinct
-from .strings import Bytes, Pieces, all_trimmed, among, as_mask, text_series
+from .strings import Bytes, Pieces, all_trimmed, among, as_mask, may_be, text_series
 
 _PROBED = 2000
 _WITNESSES = 3
@@ -69,7 +69,7 @@ def _tidied(conventions: Conventions, shelf: Shelf, fetch: Callable[[], pa.Array
     bare_na = False
     if (blank := _blank(cells, conventions)).any():
         bare_na = "NA" in conventions.blanks and bool(among(cells, ["NA"]).any())
-        cells, present = pc.if_else(blank, None, cells), cells.filter(~blank)
+        cells, present = pc.if_else(blank, None, cells), pc.filter(cells, ~blank)
     raw = Bytes(present)
     lettered = np.flatnonzero(np.maximum(raw.first(), raw.last()) > ord("9"))[:_WITNESSES]
     witnesses = present[:_WITNESSES].to_pylist() + present.take(lettered).to_pylist()
@@ -79,9 +79,11 @@ def _tidied(conventions: Conventions, shelf: Shelf, fetch: Callable[[], pa.Array
 
 def _blank(cells: pa.Array, conventions: Conventions) -> Array:
     """Which cells are missing among text."""
-    blank = among(cells, conventions.blanks | (conventions.na_values or frozenset()))
+    words = conventions.blanks | (conventions.na_values or frozenset())
+    if (blank := may_be(cells, words)).any():
+        blank = among(cells, words)
     if conventions.na_numbers:
         numbers = as_mask(pc.match_substring_regex(cells, f"^{PLAIN_NUMBER.pattern}$"))
-        declared = map(conventions.is_declared, cells.filter(numbers).to_pylist())
+        declared = map(conventions.is_declared, pc.filter(cells, numbers).to_pylist())
         blank[numbers] |= np.fromiter(declared, bool)
     return blank

@@ -17,6 +17,8 @@ from .spelling import trimmed
 
 _NUMBER = re.compile(r"[-+−$€£]*\d*[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?(\s?[%€]|/\d+)?")
 LOOKED_AT = 200
+#: So many first rows hold all that are looked at, unless most are empty.
+HEAD = 3 * LOOKED_AT
 
 Tell = Callable[[str], None]
 
@@ -28,8 +30,13 @@ def check_unique(names: Sequence[Hashable], file: str, remedy: str = "Rename one
 
 def split_header(grid: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     """The data rows under their column names. Titles, notes and empty rows and columns go."""
+    return find_table(grid, conventions)[0]
+
+
+def find_table(grid: pd.DataFrame, conventions: Conventions) -> tuple[pd.DataFrame, Array]:
+    """The table of `split_header`, and where its columns are in the grid."""
     if conventions.sample:  # all text
-        values = cells = _each(trimmed, grid.to_numpy())
+        values = cells = _all_trimmed(grid)
     else:
         values = _each(lambda c: trimmed(c) if isinstance(c, str) else c, grid.to_numpy())
         cells = _each(str, values)
@@ -48,8 +55,8 @@ def split_header(grid: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
     columns = np.flatnonzero(used | (titles != ""))
     names = column_names(titles, columns, header, conventions)
     if len(columns) > 1:  # R writes an empty row as NA throughout
-        lines = lines[(cells[np.ix_(lines, columns)] != "NA").any(axis=1)]
-    return pd.DataFrame(values[np.ix_(lines, columns)], lines + 1, names, dtype=object)
+        lines = _unlike(cells, lines, dict.fromkeys(columns, "NA"))
+    return pd.DataFrame(values[np.ix_(lines, columns)], lines + 1, names, dtype=object), columns
 
 
 def find_start(
@@ -57,7 +64,7 @@ def find_start(
 ) -> tuple[int | None, Array, Array]:
     """The header's line and its cells, and the lines of data below it."""
     file, header = conventions.name, conventions.header
-    lines = np.flatnonzero((cells != "").any(axis=1)) if cells.size else np.array([], int)
+    lines = _unlike(cells, np.arange(len(cells)), dict.fromkeys(range(cells.shape[1]), ""))
     if not lines.size:
         raise PPIError(f"{file} is empty.")
     if header is None and conventions.names is None:
@@ -67,7 +74,7 @@ def find_start(
     elif header not in lines:
         raise PPIError(f"header={header}, but that row of {file} is empty. Rows count from 0.")
     lines = lines[lines > header]
-    lines = lines[(cells[lines] != cells[header]).any(axis=1)]  # joined files repeat their header
+    lines = _unlike(cells, lines, dict(enumerate(cells[header])))  # joined files repeat it
     return header, cells[header], _without_units(cells, lines, file, tell)
 
 
@@ -81,6 +88,22 @@ def column_names(
         raise PPIError(f"names= must list {len(columns)} names, one for each column of {file}.")
     check_unique(names, file, f"Rename one, or give names= with header={header}.")
     return list(names)
+
+
+def _all_trimmed(grid: pd.DataFrame) -> Array:
+    cells = np.empty(grid.shape, object, order="F")
+    for at, (_, column) in enumerate(grid.items()):
+        texts = column.to_numpy()
+        cells[:, at] = _each(str.strip if "".join(texts.tolist()).isascii() else trimmed, texts)
+    return cells
+
+
+def _unlike(cells: Array, lines: Array, row: Mapping[int, str]) -> Array:
+    """The lines that differ from these cells. The first column settles it for most."""
+    same = lines
+    for at, cell in row.items():
+        same = same[cells[same, at] == cell]
+    return np.setdiff1d(lines, same, assume_unique=True)
 
 
 def _each(function: Callable[[Any], object], cells: Array) -> Array:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from types import NoneType
 
 import numpy as np
@@ -100,7 +101,7 @@ class JsonLinesFile:
         pieces = []
         for values in lists:
             if bool in kinds:
-                values = [_WORDS.get(value, value) for value in values]
+                values = list(map(_WORDS.get, values, values))
             pieces.append(self._shelf.put(pa.array(values, pa.large_string()).fill_null("")))
         # The decimal mark is given, so no other column and no line is asked for.
         return TextColumn(name, pieces, self._conventions, self._shelf).typed(list, int)
@@ -151,8 +152,10 @@ def _one_on_each_line(block: bytes) -> list[Record] | None:
 
 def _transposed(records: list[Record]) -> Iterator[tuple[str, list[Json]]]:
     keys = list(records[0])
-    if not records[0].keys() >= set().union(*records):
-        keys = list(dict.fromkeys(key for record in records for key in record))
+    if list(chain.from_iterable(records)) == keys * len(records):
+        values = list(chain.from_iterable(map(dict.values, records)))
+        return ((key, values[at :: len(keys)]) for at, key in enumerate(keys))
+    keys = list(dict.fromkeys(chain.from_iterable(records)))
     return ((key, [record.get(key) for record in records]) for key in keys)
 
 

@@ -120,7 +120,7 @@ class TextColumn:
 
         def parse(fetch: Callable[[], pa.Array]) -> tuple[Callable[[], Array], Notation] | None:
             if is_parsed(cells := fetch()):
-                return lambda: fetch().to_numpy(False), Notation(True, False, mark)
+                return lambda: fetch().to_numpy(zero_copy_only=False), Notation(True, False, mark)
             found = plain_numbers(cells, conventions)
             return found and (self._shelf.put(found[0]), found[1])
 
@@ -140,7 +140,12 @@ class TextColumn:
 
     @cached_property
     def _cells(self) -> Cells:
-        return Cells.of(self._name, self._distinct.to_numpy(False), self._counts, self._conventions)
+        return Cells.of(
+            self._name,
+            self._distinct.to_numpy(zero_copy_only=False),
+            self._counts,
+            self._conventions,
+        )
 
     @cached_property
     def _numerals(self) -> Numerals | None:
@@ -158,7 +163,7 @@ def tidy_pieces(
     if free := free_text(pieces, conventions, shelf, known=True):
         return free
     distinct, codes, counts = _encode(pieces, shelf)
-    cells = Cells.of(name, distinct.to_numpy(False), counts, conventions)
+    cells = Cells.of(name, distinct.to_numpy(zero_copy_only=False), counts, conventions)
     return CodedColumn(codes, levels(cells, conventions))
 
 

@@ -18,6 +18,7 @@ from .strings import SPACES, Bytes, among
 
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I | re.A)
 _WITNESSES = 20
+_EXACT_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,21 @@ def plain_numbers(cells: pa.Array, conventions: Conventions) -> tuple[Array, Not
         return None
     infinite = bool(np.isinf(values).any())
     if not plain.all():
-        raw = Bytes(cells := cells.filter(plain))
+        raw = Bytes(cells := pc.filter(cells, plain))
     if (numbers := _cast(cells, raw)) is None:
         return None
     if conventions.na_numbers and (declared := np.isin(numbers, conventions.na_numbers)).any():
-        if not all(map(conventions.is_missing, cells.filter(declared).unique().to_pylist())):
+        if not all(map(conventions.is_missing, pc.filter(cells, declared).unique().to_pylist())):
             return None
         plain[plain] = ~declared
-        numbers, raw = numbers[~declared], Bytes(cells := cells.filter(~declared))
+        numbers, raw = numbers[~declared], Bytes(cells := pc.filter(cells, ~declared))
     values[plain] = numbers
     return values, _notation(cells, raw, numbers, bool(np.isnan(values).any()), infinite)
 
 
 def _read_words(cells: pa.Array, words: Array, values: Array, conventions: Conventions) -> bool:
     """Whether these cells are all missing or infinite. The infinite ones go into `values`."""
-    for word in cells.filter(words).unique() if words.any() else ():
+    for word in pc.filter(cells, words).unique() if words.any() else ():
         if not conventions.is_missing(cell := trimmed(word.as_py())):
             if not _INFINITY.fullmatch(cell):
                 return False
@@ -73,6 +74,9 @@ def _read_words(cells: pa.Array, words: Array, values: Array, conventions: Conve
 
 
 def _cast(cells: pa.Array, raw: Bytes) -> Array | None:
+    digits = raw.data.min(initial=255) >= ord("0") and raw.data.max(initial=0) <= ord("9")
+    if digits and raw.lengths.max(initial=0) <= _EXACT_DIGITS:  # twice as quick
+        return cells.cast(pa.int64()).to_numpy().astype(float)
     if raw.has(","):
         if raw.has("."):
             return None

@@ -16,6 +16,7 @@ from .conventions import Conventions
 from .encoding import decode
 from .json_text import read_documents
 from .shelf import Shelf
+from .stand_ins import read_with_stand_ins
 from .text import read_carefully
 
 if TYPE_CHECKING:
@@ -48,6 +49,9 @@ def read_quickly(reader: Reader, opener: Opener, conventions: Conventions) -> pd
 def read_text(content: bytes, conventions: Conventions) -> pd.DataFrame:
     text = decode(content, conventions)
     frame = _read_decoded(read_text, text, conventions)
+    if not has_arrow():
+        with suppress(Unusual, UnicodeEncodeError):
+            return read_with_stand_ins(text, conventions)
     return read_carefully(text, conventions) if frame is None else frame
 
 
@@ -59,6 +63,8 @@ def read_json(content: bytes, conventions: Conventions) -> pd.DataFrame:
 
 def _read_decoded(reader: Reader, text: str, conventions: Conventions) -> pd.DataFrame | None:
     """It may have been only the encoding or an archive that kept the file off the quick road."""
+    if not has_arrow():
+        return None
     with suppress(Unusual, UnicodeEncodeError):
         opener = partial(io.BytesIO, text.encode())
         return read_quickly(reader, opener, replace(conventions, encoding="utf-8"))

@@ -8,12 +8,13 @@ from itertools import chain
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...core.blocks import Array
 from ...errors import PPIError, warn
 from .blocks import Opener, Unusual, text_blocks
 from .conventions import Conventions
-from .grid import LOOKED_AT, column_names, find_start, usual_fill, without_footer
+from .grid import HEAD, LOOKED_AT, column_names, find_start, usual_fill, without_footer
 from .numerals import numerals
 from .pieces import TextColumn, TextNeeded, TypedColumn
 from .plain_numbers import proven_mark
@@ -23,7 +24,6 @@ from .strings import Bytes, Pieces, all_trimmed, is_parsed, may_be
 from .text import SAMPLE, check_end, sniff
 from .tokens import Floats, Grid, doubtful_rows, grids
 
-_HEAD = 3 * LOOKED_AT
 _TAIL = 50
 
 
@@ -80,7 +80,7 @@ class DelimitedFile:
         check_end(last[last.rfind(b"\n") + 1 :].decode(), self._layout, self._given.name)
 
     def _read_head(self) -> None:
-        size, parts = _HEAD + (self._given.header or 0), []
+        size, parts = HEAD + (self._given.header or 0), []
         for grid in self._grids(Floats()):
             parts.append(grid.take(np.flatnonzero(grid.lines < size)).cells())
             if grid.lines[-1] >= size:
@@ -198,7 +198,7 @@ class DelimitedFile:
         for cells, lines in parts:
             if is_parsed(cells):
                 continue
-            likely = cells.filter(may_be(cells, [word]) & (np.asarray(lines) < line))
+            likely = pc.filter(cells, may_be(cells, [word]) & (np.asarray(lines) < line))
             if word in map(trimmed, likely.unique().to_pylist()):
                 return True
         return False

@@ -57,7 +57,7 @@ class Bytes:
         masks = _MASKS[np.minimum(self.lengths, 8)]
         spans = np.maximum(self.lengths - 8, 0).astype(np.int64)
         steps = min(-(-int(spans.max(initial=0)) // 8), _MOST_STRETCHES)
-        strides = np.maximum(8, -(-spans // _MOST_STRETCHES))
+        strides = np.maximum(8, -(-spans // _MOST_STRETCHES)) if steps == _MOST_STRETCHES else 8
         hashes = self.lengths.astype(np.uint64)
         for step in range(steps + 1):
             starts = self.offsets[:-1] + np.minimum(spans, step * strides)

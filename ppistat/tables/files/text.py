@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ...errors import PPIError, show, warn
+from .blocks import Unusual
 from .cells import typed_columns
 from .conventions import QUOTED_NA, Conventions
 from .grid import split_header
@@ -35,11 +36,7 @@ def read_carefully(text: str, conventions: Conventions) -> pd.DataFrame:
     text, layout, conventions = sniff(text, conventions)
     check_end(text, layout, conventions.name)
     grid = to_grid(text, layout, conventions.name)
-    if layout.sep != "," and len(grid) < text.count("\n") and (stray := stray_quote(grid, layout)):
-        warn(
-            f"A quoted cell in row {stray[0] + 1} of {conventions.name} spans lines that look like "
-            f"rows: {show(stray[1])}. If its quote is a stray one, rows were lost: remove it."
-        )
+    check_quotes(text, grid, layout, conventions.name)
     return typed_columns(split_header(grid, conventions), conventions)
 
 
@@ -73,31 +70,52 @@ def check_end(text: str, layout: Layout, name: str) -> None:
 
 
 def mark_quoted_na(text: str, sep: str) -> str:
+    if '"NA"' not in text:
+        return text
     edge = re.escape(sep)
     return re.sub(rf'"NA"(?<![^{edge}\n]"NA")(?![^{edge}\n])', QUOTED_NA, text)
 
 
-def to_grid(text: str, layout: Layout, name: str) -> pd.DataFrame:
-    """Every line as a row of cells, in the file's own positions."""
+def to_grid(text: str, layout: Layout, name: str, **options: object) -> pd.DataFrame:
+    """Every line as a row of cells, in the file's own positions. `options` are pandas'."""
     sep = layout.sep
     try:
-        return pd.read_csv(
+        grid = pd.read_csv(
             io.StringIO(mark_quoted_na(text, sep)),
             sep=sep,
             header=None,
             names=range(max(layout.widths) + 1),
             index_col=False,
-            dtype=object,
-            na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-        ).fillna("")
+            **{"dtype": object, "na_filter": False} | options,
+        )
     except pd.errors.ParserError as error:
         reason = str(error).rpartition("C error: ")[2].strip()
         raise PPIError(
             f"{name} is not a table with {show(sep)} between fields: {reason}. "
             "Check its quotes, or give sep=."
         ) from None
+    return grid if options.get("na_filter") else grid.fillna("")
+
+
+def block_grid(block: bytes, layout: Layout, **options: object) -> pd.DataFrame | None:
+    """`to_grid` of some of a file's lines. None if they end inside a quoted cell."""
+    try:
+        # pandas does not check the length of a first row.
+        return to_grid("\n" + block.decode(), layout, "", **options).iloc[1:]
+    except PPIError as error:
+        if "EOF inside string" in str(error):
+            return None
+        raise Unusual from None
+
+
+def check_quotes(text: str, grid: pd.DataFrame, layout: Layout, name: str) -> None:
+    if layout.sep != "," and len(grid) < text.count("\n") and (stray := stray_quote(grid, layout)):
+        warn(
+            f"A quoted cell in row {stray[0] + 1} of {name} spans lines that look like rows: "
+            f"{show(stray[1])}. If its quote is a stray one, rows were lost: remove it."
+        )
 
 
 def stray_quote(grid: pd.DataFrame, layout: Layout) -> tuple[int, str] | None:

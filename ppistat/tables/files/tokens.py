@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,13 +11,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ...core.blocks import Array
-from ...errors import PPIError
-from .blocks import LONGEST_ROW, Unusual, in_threads
+from .blocks import LONGEST_ROW, Unusual, in_threads, with_inner
+from .conventions import NULLS
 from .spelling import trimmed
 from .strings import Bytes, is_parsed, may_be
-from .text import Layout, mark_quoted_na, stray_quote, to_grid
-
-_NULLS = ["", "NA", "n/a", "N/A", "nan", "NaN", "null", "NULL", "None", ".", "\\N"]
+from .text import Layout, block_grid, mark_quoted_na, stray_quote
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ def grids(blocks: Iterable[bytes], layout: Layout, floats: Floats) -> Iterator[G
         return block, _columns(block, layout, floats if inner else Floats())
 
     line, unfinished = 0, b""
-    for block, columns in in_threads(parse, _with_inner(blocks)):
+    for block, columns in in_threads(parse, with_inner(blocks)):
         if unfinished:  # the last block ended inside a quoted cell
             columns = _columns(block := unfinished + block, layout, Floats())
         unfinished = block if columns is None else b""
@@ -82,16 +79,6 @@ def grids(blocks: Iterable[bytes], layout: Layout, floats: Floats) -> Iterator[G
             yield Grid(columns, np.arange(line, line := line + len(columns[0])))
     if unfinished:
         raise Unusual
-
-
-def _with_inner(blocks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Each block, and whether it is neither the first nor among the last two."""
-    waiting: deque[bytes] = deque()
-    for count, block in enumerate(blocks):
-        waiting.append(block)
-        if count >= 2:
-            yield waiting.popleft(), count > 2
-    yield from ((block, False) for block in waiting)
 
 
 def _columns(block: bytes, layout: Layout, floats: Floats) -> list[pa.Array] | None:
@@ -133,7 +120,7 @@ def _by_arrow(block: bytes, layout: Layout, floats: Floats) -> list[pa.Array] | 
             csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict(zip(names, kinds, strict=True)),
-                null_values=_NULLS,
+                null_values=NULLS,
                 decimal_point=floats.mark,
             ),
         )
@@ -159,13 +146,8 @@ def _has_odd_quote(cells: pa.Array, sep: str) -> bool:
 
 
 def _by_pandas(block: bytes, layout: Layout) -> list[pa.Array] | None:
-    try:
-        # pandas does not check the length of a first row.
-        grid = to_grid("\n" + block.decode(), layout, "").iloc[1:]
-    except PPIError as error:
-        if "EOF inside string" in str(error):
-            return None
-        raise Unusual from None
+    if (grid := block_grid(block, layout)) is None:
+        return None
     if layout.sep != "," and len(grid) <= block.count(b"\n") and stray_quote(grid, layout):
         raise Unusual
     return [pa.array(grid[at].to_numpy(object), pa.string()) for at in grid]
