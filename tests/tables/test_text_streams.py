@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ppistat import PPIError, PPIWarning, ppi_ols, read_table
+from ppistat import PPIError, PPIWarning, ppi_mean, ppi_ols, read_table
 from ppistat.tables.files import blocks, rows
 from ppistat.tables.sources import text
 from ppistat.tables.sources.listing import list_files
@@ -77,6 +77,12 @@ def test_the_last_rows_decide_for_all_chunks(tmp_path, table):
     assert first.k.dtype == float
     assert set(first["size"]) == {1234}
     assert set(first.g) == {"North", "South"}
+
+
+def test_a_model_of_a_stream_can_be_pickled(tmp_path, table):
+    model = ppi_mean("y", data=save(table, tmp_path / "rows.csv"), predictor="yhat")
+    expected = ppi_mean("y", data=table, predictor="yhat").fit("ppi++").params
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(model)).fit("ppi++").params, expected)
 
 
 def test_messages_count_rows_from_the_start(tmp_path, table):

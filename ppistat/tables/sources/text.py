@@ -41,19 +41,35 @@ class TextSource(StreamSource):
 
     def __init__(self, files: Sequence[TableFile], role: str, options: dict[str, Any]) -> None:
         self._files = [file for file in files if file.path.stat().st_size]
-        if (size := sum(_text_bytes(file.path) for file in self._files)) < _LEAST_BYTES:
+        self._size = sum(_text_bytes(file.path) for file in self._files)
+        if self._size < _LEAST_BYTES:
             raise Unusual
+        self._options = options
         self._load = partial(load_files, files, partial(read_table, **options))
-        self._shelf = Shelf() if size < _HELD_BYTES else DiskShelf()
-        self._opened = {}
-        for path in unique(file.path for file in self._files):
-            if (found := streamable(path)) is None:
-                raise Unusual
-            self._opened[path] = open_quickly(*found, conventions_for(path, **options), self._shelf)
+        self._open()
         self._keys = key_columns([file.keys for file in self._files])
         self._chunks: dict[str, Chunks] = {}
         self._loaded: pd.DataFrame | None = None
         super().__init__(role, [*self._stored_names(), *self._keys.columns], {})
+
+    def _open(self) -> None:
+        self._shelf = Shelf() if self._size < _HELD_BYTES else DiskShelf()
+        self._opened = {}
+        for path in unique(file.path for file in self._files):
+            if (found := streamable(path)) is None:
+                raise Unusual
+            conventions = conventions_for(path, **self._options)
+            self._opened[path] = open_quickly(*found, conventions, self._shelf)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickled model keeps the paths, as it does of Parquet files."""
+        return vars(self) | {"_shelf": None, "_opened": {}, "_chunks": {}}
+
+    def __copy__(self) -> TextSource:
+        """A copy shares what has been parsed."""
+        twin = object.__new__(TextSource)
+        vars(twin).update(vars(self))
+        return twin
 
     def _stored_names(self) -> list[str]:
         """Unless the files plainly are one table, `load_files` has to judge."""
@@ -70,6 +86,8 @@ class TextSource(StreamSource):
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
         if self._loaded is None:
             try:
+                if not self._opened:
+                    self._open()
                 self._prepare([name for name in self._names(columns) if name not in self._chunks])
             except Unusual:
                 self._opened, self._chunks, self._loaded = {}, {}, self._load()
