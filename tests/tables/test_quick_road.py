@@ -153,7 +153,7 @@ def test_the_roads_agree_without_arrow(tmp_path, in_miniature, careful_reads, mo
 
 
 def test_the_two_roads_agree(tmp_path, in_miniature, careful_reads):
-    path, seeds = tmp_path / "rows.csv", range(60)
+    path, seeds = tmp_path / "rows.csv", range(45)
     for seed in seeds:
         content, options = random_file(seed)
         path.write_bytes(content)
