@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Matrix = Any  # a dense array, or a sparse one-hot matrix of domains
+Matrix = Any  # a dense array, a sparse one-hot matrix of domains, or a `Factored` one
 Sum = TypeVar("Sum")  # anything that `add` can add
 
 _CACHE_CELLS = 2**16  # with its temporaries, a block of this many numbers stays in the L2 cache
@@ -44,7 +44,7 @@ class Block:
         assert self.groups is not None
         return self.groups
 
-    def weighted(self, values: Array) -> Array:
+    def weighted(self, values: Matrix) -> Matrix:
         """`values`, shape (n, k), times the rows' weights."""
         return values if self.weights is None else values * self.weights[:, None]
 

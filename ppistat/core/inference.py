@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from .blocks import Array
+from .blocks import Array, Matrix
+from .factored import Factored, one_hot
+from .linalg import rescaled, submatrix
 from .satterthwaite import Noise, blended
 
 #: The levels at which a quantile's interval is exact. Between them it is interpolated.
@@ -49,7 +52,7 @@ class Inference:
     """Estimates, and all that their intervals and tests need. An absent domain is NaN."""
 
     params: Array
-    cov: Array
+    cov: Matrix
     df: Array
     #: For shares with Wilson intervals: the number of trials that each is as precise as.
     trials: Array | None = None
@@ -63,9 +66,9 @@ class Inference:
     #: agree.
     reaches_bounds: bool = False
 
-    @property
+    @cached_property
     def bse(self) -> Array:
-        return np.sqrt(self.cov.diagonal())
+        return np.sqrt(np.maximum(self.cov.diagonal(), 0.0))
 
     @property
     def tvalues(self) -> Array:
@@ -106,7 +109,7 @@ class Inference:
 
     def statistic(self, at: int, null: float) -> float:
         """The t that goes with that p-value."""
-        estimate, error = self.params[at], np.sqrt(self.cov[at, at])
+        estimate, error = self.params[at], self.bse[at]
         wald = float(standardized(estimate - null, error))
         if self.alphas is not None:
             level = self.pvalue(at, null)
@@ -129,7 +132,7 @@ class Inference:
         """The degrees of freedom of each row's combination of the parameters."""
         if self.noise is not None:
             return self.noise.df(contrasts)
-        return blended(contrasts, self.cov.diagonal(), self.df)
+        return blended(contrasts, self.bse**2, self.df)
 
     def joint_df(self, contrasts: Array) -> float:
         if self.noise is not None:
@@ -139,9 +142,9 @@ class Inference:
 
     def combined(self, contrasts: Array) -> Inference:
         """Wald's pivots for these combinations of the parameters."""
-        used = contrasts.any(axis=0)
+        used = np.asarray(contrasts.any(axis=0))
         matrix = contrasts[:, used]
-        cov = matrix @ self.cov[np.ix_(used, used)] @ matrix.T
+        cov = matrix @ submatrix(self.cov, used) @ matrix.T
         # Classes whose shares sum to one leave only rounding error, of either sign.
         rounding = cov.diagonal() <= 1e-15 * np.square(np.abs(matrix) @ self.bse[used])
         cov[rounding] = cov[:, rounding] = 0.0
@@ -153,9 +156,7 @@ class Inference:
             return self
         blank = np.where(unknown, np.nan, 1.0)
         trials = None if self.trials is None else self.trials * blank
-        return replace(
-            self, cov=self.cov * np.outer(blank, blank), df=self.df * blank, trials=trials
-        )
+        return replace(self, cov=_blanked(self.cov, blank), df=self.df * blank, trials=trials)
 
     def spread(self, present: Array) -> Inference:
         """With NaN put in for the parameters that are not `present`."""
@@ -165,9 +166,20 @@ class Inference:
         return replace(self, params=params, cov=cov, df=df, trials=trials, noise=noise)
 
 
-def spread(values: Array, present: Array) -> Array:
+def _blanked(cov: Matrix, blank: Array) -> Matrix:
+    """NaN in the rows and columns where `blank` is NaN. Elsewhere it is 1."""
+    if not isinstance(cov, Factored):
+        return rescaled(cov, blank)
+    marks = np.column_stack([blank - 1, np.ones(len(blank))])
+    return cov + Factored.product(marks, marks.T[::-1])
+
+
+def spread(values: Matrix, present: Array) -> Matrix:
     if present.all():
         return values
+    if isinstance(values, Factored):
+        place = Factored.of(one_hot(np.where(present, np.cumsum(present) - 1, -1), len(values)))
+        return _blanked(place @ values @ place.T, np.where(present, 1.0, np.nan))
     full = np.full((len(present),) * values.ndim, np.nan)
     full[np.ix_(*[present] * values.ndim)] = values
     return full

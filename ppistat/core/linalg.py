@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import PPIError, listing
 from .blocks import Array, Matrix
+from .factored import WIDE, Factored, stacked
 
 _COLLINEAR = 1e-10
 _ILL_CONDITIONED = 300.0
@@ -17,18 +18,95 @@ def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def gram(matrix: Array, weights: Array | None = None) -> Array:
+def compact(matrix: Matrix) -> Matrix:
+    """A sparse matrix as an array if it is narrow, and else in a form that acts like one."""
+    if isinstance(matrix, np.ndarray | Factored):
+        return matrix
+    return Factored.of(matrix) if matrix.shape[1] > WIDE else matrix.toarray()
+
+
+def vstack(parts: Sequence[Matrix]) -> Matrix:
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.vstack(parts)
+    return stacked([Factored.of(part) for part in parts])
+
+
+def hstack(parts: Sequence[Matrix]) -> Matrix:
+    if len(parts) == 1:
+        return parts[0]
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.hstack(parts)
+    return vstack([part.T for part in parts]).T
+
+
+def gram(matrix: Matrix, weights: Array | None = None) -> Matrix:
     """X'WX."""
+    if isinstance(matrix, Factored):
+        return matrix.gram(weights)
     return matrix.T @ matrix if weights is None else (matrix.T * weights) @ matrix
 
 
-def row_kron(left: Array, right: Matrix) -> Array:
+def column_products(left: Matrix, right: Matrix) -> Array:
+    """The diagonal of left' right."""
+    if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
+        return np.einsum("ij,ij->j", left, right)
+    return (left.T @ right).diagonal()
+
+
+def sum_of_squares(matrix: Matrix) -> float:
+    return float(column_products(matrix, matrix).sum())
+
+
+def row_squares(matrix: Matrix) -> Array:
+    return column_products(*[matrix.T] * 2)
+
+
+def squared(matrix: Matrix) -> Matrix:
+    """Each entry's square. Of a wide matrix only the main ones, as a sparse array."""
+    return matrix.main_entries().power(2) if isinstance(matrix, Factored) else np.square(matrix)
+
+
+def row_kron(left: Array, right: Matrix) -> Matrix:
     """Row j is left_j ⊗ right_j: residuals (n, c) and loadings (n, q) give scores (n, c q)."""
-    return (left[:, :, None] * dense(right)[:, None, :]).reshape(len(left), -1)
+    right = compact(right)
+    if isinstance(right, Factored):
+        return hstack([right * column[:, None] for column in left.T])
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def solve(matrix: Array, right: Array) -> Array:
+def rescaled(cov: Matrix, factors: Array) -> Matrix:
+    """The covariance of parameters that are each multiplied by a factor."""
+    if isinstance(cov, Factored):
+        return cov * factors * factors[:, None]
+    return cov * np.outer(factors, factors)
+
+
+def plus_diagonal(matrix: Matrix, values: Array) -> Matrix:
+    if isinstance(matrix, Factored):
+        return matrix + Factored.diagonal_of(values)
+    return matrix + np.diag(values)
+
+
+def product_like(matrix: Matrix, left: Array, right: Array) -> Matrix:
+    """The product of two thin arrays, in the form that `matrix` has."""
+    if isinstance(matrix, Factored):
+        return Factored.product(left, right)
+    return left @ right
+
+
+def submatrix(cov: Matrix, kept: Array) -> Array:
+    """The rows and columns where `kept` is true."""
+    return dense(cov[kept].T[kept]).T
+
+
+def inverse(matrix: Matrix) -> Matrix:
+    return matrix.inverse() if isinstance(matrix, Factored) else solve(matrix, np.eye(len(matrix)))
+
+
+def solve(matrix: Matrix, right: Array) -> Array:
     """Solve a linear system after scaling its diagonal to one."""
+    if isinstance(matrix, Factored):
+        return matrix.inverse() @ right
     scale = np.sqrt(np.abs(matrix.diagonal()))
     scale[scale == 0] = 1.0
     column = scale if right.ndim == 1 else scale[:, None]
@@ -48,12 +126,39 @@ def whitener(cov: Array) -> Array:
     return vectors[:, keep] / np.sqrt(values[keep]) / scale[:, None]
 
 
-def without_negative_part(cov: Array) -> Array:
+def orthonormal(matrix: Matrix, weights: Array) -> Matrix:
+    """Columns with the same span and X'WX = I. If it is sparse, it must be one-hot."""
+    matrix = compact(matrix)
+    products = gram(matrix, weights)
+    if isinstance(matrix, Factored):
+        return matrix / np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), np.inf))
+    return matrix @ whitener(products)
+
+
+def is_definite(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def without_negative_part(cov: Matrix) -> Matrix:
     """A sum of terms of either sign, with any negative eigenvalue set to zero."""
     scale = np.sqrt(np.abs(cov.diagonal()))
-    scale = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
-    values, vectors = np.linalg.eigh(cov / scale)
-    return cov if values[0] > -1e-12 else (vectors * values.clip(0)) @ vectors.T * scale
+    scale = np.where(scale > 0, scale, 1.0)
+    correlations = dense(rescaled(cov, 1 / scale))
+    correlations[np.diag_indices(len(cov))] += 1e-12
+    if is_definite(correlations):
+        return cov
+    values, vectors = np.linalg.eigh(correlations)
+    return rescaled((vectors * (values - 1e-12).clip(0)) @ vectors.T, scale)
+
+
+def condition(products: Array) -> float:
+    """The condition number of X with unit columns, from X'X."""
+    values = np.linalg.eigvalsh(rescaled(products, products.diagonal() ** -0.5))
+    return float(np.sqrt(values[-1] / values[0])) if values[0] > 0 else np.inf
 
 
 def conditioner(exog: Array, names: Sequence[str]) -> Array | None:
@@ -70,8 +175,7 @@ def conditioner(exog: Array, names: Sequence[str]) -> Array | None:
             f"Model column {listing(empty)} is zero on every labeled row, so no labeled row "
             "bears on its coefficient. Label such rows, merge levels or drop the term."
         )
-    values = np.linalg.eigvalsh(products / norms / norms[:, None])
-    if values[0] * _ILL_CONDITIONED**2 > values[-1]:
+    if condition(products) < _ILL_CONDITIONED:
         return None
     triangle = np.asarray(np.linalg.qr(exog / norms, mode="r"))
     weak = np.flatnonzero(np.abs(triangle.diagonal()) < _COLLINEAR)

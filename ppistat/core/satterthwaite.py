@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .blocks import Array
-from .linalg import gram, whitener
+from .blocks import Array, Matrix, total
+from .linalg import gram, squared, whitener
 
 #: For each kind of independent unit, one or two arrays with a row for each. The products of those
 #: rows with themselves are the units' parts of the covariance.
-Units = Sequence[Sequence[Array]]
+Units = Sequence[Sequence[Matrix]]
 
 _MOST_PARAMETERS = 12  # the moments grow as the fourth power
 _ROWS_AT_ONCE = 10_000
@@ -21,8 +21,14 @@ _ROWS_AT_ONCE = 10_000
 def satterthwaite(units: Units, cov: Array, most: Array) -> Array:
     """Each parameter's degrees of freedom, which fall as its kurtosis rises."""
     variances = np.where(cov.diagonal() > 0, cov.diagonal(), 1.0)
-    parts = [sum(map(np.square, kind)) / variances for kind in units if len(kind[0])]
-    return 2 / np.maximum(sum(len(part) * part.var(axis=0) for part in parts), 2 / most)
+    noise = sum(_spread(kind, np.sqrt(variances)) for kind in units if len(kind[0]))
+    return 2 / np.maximum(noise, 2 / most)
+
+
+def _spread(kind: Sequence[Matrix], errors: Array) -> Array:
+    """For each parameter, the sum of squared deviations of the units' shares of its variance."""
+    shares = total(squared(rows / errors) for rows in kind)
+    return (shares * shares).sum(axis=0) - shares.sum(axis=0) ** 2 / shares.shape[0]
 
 
 def blended(contrasts: Array, variances: Array, df: Array) -> Array:

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from ..errors import NoRoot
-from .blocks import Array
-from .linalg import solve
+from .blocks import Array, Matrix
+from .linalg import is_definite, solve
 
 Jacobian = Literal["observed", "expected"] | None
-Evaluate = Callable[[Array, Jacobian], tuple[Array, Array]]
+Evaluate = Callable[[Array, Jacobian], tuple[Array, Matrix]]
 
 _TOLERANCE = 1e-12
 _ROUNDING_FLOOR = 1e-8
@@ -49,7 +49,7 @@ def newton(
     information, stale = (information, 0.0) if rough is None else (rough, 0.03)
     first, relative = None, None
     for _ in range(_ITERATIONS):
-        scoring = concave and not _is_definite(information)
+        scoring = concave and not is_definite(information)
         if scoring:
             information, stale = evaluate(params, "expected")[1], 1.0
         first = information if first is None else first
@@ -99,14 +99,6 @@ def _step(information: Array, value: Array, drift: Array | None) -> Array:
     if not np.isfinite(step).all():
         raise Diverged(drift)
     return step
-
-
-def _is_definite(matrix: Array) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _check_not_flat(first: Array, last: Array, drift: Array) -> None:

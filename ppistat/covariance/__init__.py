@@ -105,7 +105,7 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
         total = first_phase.sampled(influence, second)
     floor = kind.correction.floor(influence)
     total = Total(total.matrix + floor, total.units)
-    if not np.isfinite(total.matrix).all():
+    if not np.isfinite(total.matrix.diagonal()).all():
         raise PPIError(
             "The covariance overflows. Rescale the largest column, or check it for errors."
         )
@@ -113,7 +113,7 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
     return Covariance(
         total.matrix,
         influence.V1,
-        second.per_label + (influence.per_label(floor + zeros) if np.any(floor) else 0.0),
+        second.per_label + (0.0 if np.isscalar(floor) else influence.per_label(floor)),
         plain.shares,
         kind.correction.df(influence, total) + zeros,
         influence.clusters_and_df[0] < 2 if estimate.problem.has_domains else zeros.astype(bool),

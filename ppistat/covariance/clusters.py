@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.blocks import Array, Block, total
+from ..core.blocks import Array, Block, Matrix, total
 from ..core.linalg import gram, without_negative_part
 from ..sampling.first_phase import Clustering, StratifiedRows
 from ..sampling.groups import GroupSums, group_sums, recoded
@@ -25,7 +25,7 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
     assert problem.first_phase is not None
     clusterings = problem.first_phase.clusterings
     found = problem.predictions[1].sum(partial(_sums_by_cluster, terms, clusterings))
-    matrix, kinds, fewest = np.zeros_like(influence.bread), [], np.inf
+    parts, kinds, fewest = [], [], np.inf
     for clustering, by_cluster in zip(clusterings, found, strict=True):
         ids, sums = by_cluster.totals()
         sums = sums @ terms.centering(sums.sum(axis=0))
@@ -36,8 +36,7 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
         labeled_ids = labeled.parts[0][0]
 
         if clustering.stage is not None and clustering.ids is not None:
-            every = np.zeros((len(clustering.ids), sums.shape[1]))
-            every[np.searchsorted(clustering.ids, ids)] = sums
+            every = group_sums(sums, np.searchsorted(clustering.ids, ids), len(clustering.ids))
             deviations = clustering.stage.deviations(every)
             has_label = np.zeros(len(deviations), bool)
             has_label[clustering.stage.of_rows(np.arange(len(deviations)))] = np.isin(
@@ -48,16 +47,16 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
             count = len(ids if influence.sampling.designed else labeled_ids)
             deviations = (sums - sums.mean(axis=0)) * np.sqrt(influence.cluster_factor(count))
             has_label = np.isin(ids, labeled_ids)
-        matrix += clustering.sign * gram(deviations)
+        parts.append(clustering.sign * gram(deviations))
         if clustering.primary and len(labeled_ids) < fewest:
             fewest, kinds = len(labeled_ids), [[deviations[has_label]], [deviations[~has_label]]]
-    return Total(matrix, kinds)
+    return Total(total(parts), kinds)
 
 
 def _sums_by_cluster(
     terms: RowTerms, clusterings: Sequence[Clustering], block: Block
 ) -> tuple[GroupSums, ...]:
-    pieces = ((piece.ids, terms(piece)) for piece in block.split(len(terms.bread)))
+    pieces = ((piece.ids, terms(piece)) for piece in terms.pieces(block))
     return total(
         tuple(GroupSums.of(ids[:, each.column], values) for each in clusterings)
         for ids, values in pieces
@@ -71,7 +70,7 @@ def stratified_rows(influence: Influence, terms: RowTerms) -> Total:
     rows, (proxy, pool) = problem.first_phase.rows, problem.predictions
 
     def moments(block: Block) -> tuple[Array, ...]:
-        return total(_moments(rows, piece, terms(piece)) for piece in block.split(len(terms.bread)))
+        return total(_moments(rows, piece, terms(piece)) for piece in terms.pieces(block))
 
     products, sums, scaled, masses, whole = pool.sum(moments)
     carry = terms.to_parameters(whole)
@@ -84,11 +83,11 @@ def stratified_rows(influence: Influence, terms: RowTerms) -> Total:
         counts = rows.counts - masses[:, 2]
         means = sums / np.maximum(counts, 1)[:, None] * (counts > 1)[:, None]
         dropped = (rows.counts - masses[:, 0]) * rows.scale  # such rows stay, with z = 0
-        matrix += gram(means, masses[:, 1] + dropped) - means.T @ scaled - scaled.T @ means
+        matrix = matrix + gram(means, masses[:, 1] + dropped) - means.T @ scaled - scaled.T @ means
     return Total(matrix, [[(own + terms.errors) * np.sqrt(rows.scales(proxy))[:, None]]])
 
 
-def _moments(rows: StratifiedRows, block: Block, values: Array) -> tuple[Array, ...]:
+def _moments(rows: StratifiedRows, block: Block, values: Matrix) -> tuple[Matrix, ...]:
     """Σ s zz'; in each stratum Σ z of the rows that were not certain, Σ s z and counts; and Σ z."""
     scale = rows.scales(block)
     add = partial(group_sums, codes=rows.strata(block), size=len(rows.ids))
@@ -97,7 +96,7 @@ def _moments(rows: StratifiedRows, block: Block, values: Array) -> tuple[Array, 
     return gram(values, scale), sums, scaled, masses, values.sum(axis=0)
 
 
-def with_pairs(influence: Influence, terms: Array, finite: bool) -> tuple[Array, Array]:
+def with_pairs(influence: Influence, terms: Matrix, finite: bool) -> tuple[Matrix, Matrix]:
     """Σ tt' over the labeled rows, plus the products of rows in one cluster; and its units' terms.
 
     For these N rows, those products count only as far as a cluster's rows were labeled together.
@@ -105,13 +104,13 @@ def with_pairs(influence: Influence, terms: Array, finite: bool) -> tuple[Array,
     problem, matrix, units = influence.problem, gram(terms), terms
     if problem.first_phase is None or not problem.first_phase.clusterings:
         return matrix, units
-    clusterings, by_row = problem.first_phase.ways, matrix.copy()
+    clusterings, by_row = problem.first_phase.ways, matrix
     shares = _labeled_together(influence, clusterings) if finite else np.ones(len(clusterings))
     for clustering, share in zip(clusterings, shares, strict=True):
         codes = recoded(problem.labeled.ids[:, clustering.column])
         count = int(codes.max()) + 1
         sums = group_sums(terms, codes, count) * np.sqrt(influence.cluster_factor(count))
-        matrix += clustering.sign * share * (gram(sums) - by_row)
+        matrix = matrix + clustering.sign * share * (gram(sums) - by_row)
         if share > 0.5 and count < len(units):
             units = sums
     return matrix if len(clusterings) == 1 else without_negative_part(matrix), units

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Array, Block, total
-from ..core.linalg import gram, without_negative_part
+from ..core.blocks import Array, Block, Matrix, total
+from ..core.linalg import gram, plus_diagonal, without_negative_part
 from ..errors import PPIError
 from .clusters import cluster_sums, stratified_rows, with_pairs
 from .influence import Influence, Total, Variance
@@ -46,15 +46,14 @@ def two_sample(influence: Influence, second: Variance) -> Total:
     if pool.size < 2:
         raise PPIError("cov_type='two-sample' needs at least two rows to average over.")
 
-    def moments(block: Block) -> tuple[Array, Array]:
-        pieces = map(terms, block.split(len(matrix)))
+    def moments(block: Block) -> tuple[Array, Matrix]:
+        pieces = map(terms, terms.pieces(block))
         return total((piece.sum(axis=0), gram(piece)) for piece in pieces)
 
     sums, products = pool.sum(moments)
     carry = terms.to_parameters(sums)
     spread = carry.T @ products @ carry * pool.size / (pool.size - 1)
-    np.fill_diagonal(spread, np.maximum(spread.diagonal(), 0.0))
-    return Total(matrix + spread, [])
+    return Total(matrix + plus_diagonal(spread, np.maximum(-spread.diagonal(), 0.0)), [])
 
 
 def sampled(influence: Influence, second: Variance) -> Total:
@@ -74,7 +73,10 @@ def sampled(influence: Influence, second: Variance) -> Total:
     )
     fractions = phase.fractions(influence.problem.labeled)[:, None]
     if not sampling.designed:
-        matrix, hidden = whole.matrix, terms.errors * np.sqrt(fractions * (1 - influence.fraction))
+        matrix, hidden = (
+            whole.matrix,
+            terms.errors * np.sqrt(fractions) * np.sqrt(1 - influence.fraction),
+        )
         if fractions.any():
             matrix = matrix + with_pairs(influence, hidden, finite=True)[0]
         if len(phase.clusterings) > 1 or phase.rows is not None:
@@ -89,7 +91,7 @@ def sampled(influence: Influence, second: Variance) -> Total:
     )
     matrix = without_negative_part(whole.matrix + second.matrix - noise)
     # The first phase's part is a difference of estimates, but cannot be below zero.
-    matrix = matrix + np.diag(np.maximum(second.matrix.diagonal() - matrix.diagonal(), 0.0))
+    matrix = plus_diagonal(matrix, np.maximum(second.matrix.diagonal() - matrix.diagonal(), 0.0))
     unshown = np.maximum(second.matrix.diagonal() - noise.diagonal(), 0.0)
     share = unshown / np.maximum(second.matrix.diagonal(), np.finfo(float).tiny)
     return Total(matrix, [*whole.units, [second.deviations * np.sqrt(share)]])

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.blocks import Array
-from ..core.linalg import gram, row_kron, solve
+from ..core.blocks import Array, Matrix
+from ..core.linalg import gram, inverse, rescaled, row_kron, squared
 from ..core.satterthwaite import Noise, Units
 from ..equation.options import Options
 from ..equation.problem import Equation, Estimate, Problem
@@ -26,11 +26,11 @@ Information = Literal["labeled", "observed", "expected"]
 class Covariance:
     """`cov`, with its two parts scaled to one row: one more label lowers it by V2/n - V2/(n+1)."""
 
-    cov: Array
-    V1: Array
-    V2: Array
+    cov: Matrix
+    V1: Matrix
+    V2: Matrix
     #: Each labeled row's share of each variance, up to a factor. Shape (n, p).
-    shares: Callable[[], Array]
+    shares: Callable[[], Matrix]
     #: Degrees of freedom, for each parameter; infinite for normal quantiles.
     df: Array
     #: The domains whose labels lie in one cluster, and so show nothing of their variance.
@@ -44,11 +44,11 @@ class Covariance:
 class Variance:
     """What the draw of the labels adds to the covariance."""
 
-    matrix: Array
+    matrix: Matrix
     #: V̂₂, the same for one label.
-    per_label: Array
+    per_label: Matrix
     #: A row for each independent unit, whose squares make up the matrix or its first stage.
-    deviations: Array
+    deviations: Matrix
     cautions: Sequence[str] = ()
 
 
@@ -56,7 +56,7 @@ class Variance:
 class Total:
     """The covariance over both phases."""
 
-    matrix: Array
+    matrix: Matrix
     units: Units
 
 
@@ -66,13 +66,13 @@ class Influence:
 
     estimate: Estimate
     options: Options
-    bread: Array
-    score: Array
-    rectifier: Array
+    bread: Matrix
+    score: Matrix
+    rectifier: Matrix
     #: The factor on a sum over this many clusters.
     cluster_factor: Callable[[int], float] = lambda clusters: 1.0
     #: What deleted residuals vary about: the mean of the plain ones, in each row's class.
-    center: Array | float = 0.0
+    center: Matrix | float = 0.0
     #: The residuals are deleted ones, and the sums over all rows should be corrected likewise.
     deletes: bool = False
 
@@ -84,7 +84,7 @@ class Influence:
         else:
             information = estimate.information("observed" if kind == "labeled" else kind)
         try:
-            bread = problem.to_user(solve(information, np.eye(len(params))))
+            bread = problem.to_user(inverse(information))
         except np.linalg.LinAlgError:
             raise NoRoot(
                 "The information matrix is singular at the estimate, so it has no standard "
@@ -111,7 +111,7 @@ class Influence:
         return len(self.weights)
 
     @cached_property
-    def pooling(self) -> Array | float:
+    def pooling(self) -> Matrix | float:
         """What `pool=False` takes off the rectifier in the forms that pool.
 
         Averaging over the unlabeled rows alone is pooling with λ N/(N - n).
@@ -143,23 +143,27 @@ class Influence:
         return self.weights / (1.0 if self.sampling.by_domain else self.weights.sum())
 
     @cached_property
-    def V1(self) -> Array:
+    def V1(self) -> Matrix:
         return gram(self.score, self.shares_of_rows)
 
-    def shares(self) -> Array:
+    def shares(self) -> Matrix:
         terms = (self.rectifier - self.pooling) * self.weights[:, None]
         terms = (
             terms - terms.mean(axis=0)
             if self.sampling.classes is None
             else self.sampling.centered(terms)
         )
-        first = 0.0 if self.finite else self.weights[:, None] / self.problem.nobs
-        return (1 - self.fraction) * np.square(terms) + first * np.square(self.score)
+        second = squared(terms * np.sqrt(1 - self.fraction))
+        if self.finite:
+            return second
+        return second + squared(
+            self.score * np.sqrt(np.abs(self.weights) / self.problem.nobs)[:, None]
+        )
 
-    def per_label(self, variance: Array) -> Array:
+    def per_label(self, variance: Matrix) -> Matrix:
         """The V̂₂ for which (1/n - 1/N) V̂₂ is this variance."""
         unlabeled = np.sqrt(np.where(self.fraction < 1, 1 - self.fraction, 1.0))
-        return variance * self.n / np.outer(unlabeled, unlabeled)
+        return rescaled(variance, np.sqrt(self.n) / unlabeled)
 
     @cached_property
     def clusters_and_df(self) -> tuple[Array, Array]:

@@ -6,24 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Array
-from ..core.linalg import dense, gram
+from ..core.blocks import Array, Matrix
+from ..core.linalg import column_products, gram, rescaled, row_kron
 from .clusters import with_pairs
 from .influence import Influence, Variance
 
 _MUCH = 1.25
 
 
-def _simple(influence: Influence, terms: Array) -> Variance:
+def _simple(influence: Influence, terms: Matrix) -> Variance:
     """(1 - n/N) Σ tt', for terms t = w Δ. With w = 1/n that is (1/n - 1/N) V̂₂."""
     matrix, deviations = with_pairs(influence, terms, influence.finite)
     unlabeled = np.sqrt(1 - influence.fraction)
-    return Variance(
-        matrix * np.outer(unlabeled, unlabeled), influence.n * matrix, deviations * unlabeled
-    )
+    return Variance(rescaled(matrix, unlabeled), influence.n * matrix, deviations * unlabeled)
 
 
-def _terms(influence: Influence, pooled: bool = True) -> Array:
+def _terms(influence: Influence, pooled: bool = True) -> Matrix:
     rectifier = influence.rectifier - (influence.pooling if pooled else 0.0)
     return rectifier * influence.weights[:, None]
 
@@ -34,9 +32,9 @@ def uncentered(influence: Influence) -> Variance:
     if problem.family.is_total and not estimate.calibrated:
         # A total's U leaves out -θ, which an uncentered moment needs. Its labels share it.
         unpooled = 1.0 if influence.options.pool else 1 - influence.fraction
-        members = problem.by_parameter(dense(problem.labeled.exog))
-        terms = (
-            terms - (1 - estimate.lam[0] / unpooled) * estimate.params * members / problem.sizes[0]
+        members = row_kron(np.ones(problem.labeled.endog.shape), problem.labeled.exog)
+        terms = terms - members * (
+            (1 - estimate.lam[0] / unpooled) * estimate.params / problem.sizes[0]
         )
     return _simple(influence, terms)
 
@@ -83,7 +81,7 @@ def deleted(influence: Influence) -> Variance:
     return _simple(influence, _terms(influence) - influence.center * influence.weights[:, None])
 
 
-def design_effect(influence: Influence, second: Array, cov: Array) -> Array | None:
+def design_effect(influence: Influence, second: Matrix, cov: Matrix) -> Array | None:
     """The variance, over that of the same estimator from a simple random sample of n rows.
 
     Under a survey both phases count, and the N rows are a simple random sample too.
@@ -93,7 +91,8 @@ def design_effect(influence: Influence, second: Array, cov: Array) -> Array | No
     if not (influence.sampling.designed or surveyed):
         return None
     shares = influence.weights / mass
-    spread = shares @ np.square(influence.rectifier - shares @ influence.rectifier) * n / (n - 1)
+    deviations = influence.rectifier - shares @ influence.rectifier
+    spread = column_products(deviations * shares[:, None], deviations) * n / (n - 1)
     represented = problem.label_weights * problem.nobs
     # Weights that were scaled down say nothing of the share of rows that is labeled.
     scaled = represented.min() < 1 - 1e-9 or represented.max() < 1 + 1e-9
@@ -104,7 +103,7 @@ def design_effect(influence: Influence, second: Array, cov: Array) -> Array | No
     return np.divide(actual.diagonal(), simple, out=np.ones(len(simple)), where=simple > 0)
 
 
-def other_readings(influence: Influence, second: Variance, cov: Array) -> list[str]:
+def other_readings(influence: Influence, second: Variance, cov: Matrix) -> list[str]:
     """A warning, if `pps` was left open and another value would change an error by much."""
     variances = np.where(cov.diagonal() > 0, cov.diagonal(), np.inf)
     for pps, stages in influence.sampling.alternatives.items():

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..core.blocks import Array, Block, Matrix, Pool
+from ..core.factored import WIDE, Factored
 from ..core.solver import Diverged, Jacobian, linear_root, newton
 from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
@@ -58,10 +59,17 @@ class Problem:
     smoother: Smoother | None = None
     #: None where the N rows are independent and of equal weight.
     first_phase: FirstPhase | None = None
+    #: The other rows keep a large factor as codes, so their `exog` is `Factored`.
+    is_coded: bool = False
 
     @property
     def has_domains(self) -> bool:
         return not isinstance(self.labeled.exog, np.ndarray)
+
+    @property
+    def is_wide(self) -> bool:
+        """With so many domains, scores and covariances are `Factored` and not arrays."""
+        return self.has_domains and self.labeled.exog.shape[1] > WIDE
 
     @property
     def label_weights(self) -> Array:
@@ -123,7 +131,7 @@ class Problem:
             pool = pool.map(partial(_weighted_by_domain, factors))
         return replace(self, pool=pool)
 
-    def to_user(self, values: Array) -> Array:
+    def to_user(self, values: Matrix) -> Matrix:
         """Parameters, or the rows of a matrix, in the user's columns."""
         return values if self.transform is None else self.transform @ values
 
@@ -150,7 +158,7 @@ class Equation:
     lam: float
     shift: Array | float = 0.0
 
-    def __call__(self, params: Array, kind: Jacobian) -> tuple[Array, Array]:
+    def __call__(self, params: Array, kind: Jacobian) -> tuple[Array, Matrix]:
         """The left side, and minus its Jacobian."""
         problem, family = self.problem, self.problem.family
         weights = problem.sampling.weights
@@ -164,6 +172,8 @@ class Equation:
                 information = information + self.lam * (everywhere[1] / pool.size - sample[1])
         if family.is_total:
             value, information = value - params, information + 1.0
+        if problem.is_wide:
+            return value + self.shift, Factored.diagonal_of(information)
         return value + self.shift, np.diag(information) if information.ndim == 1 else information
 
     def solve(self, start: Array | None = None) -> tuple[Array, Array]:
@@ -179,7 +189,7 @@ class Equation:
                 drift = drift if failure.drift is None else failure.drift
         raise NoRoot(self._explain(drift))
 
-    def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Array]]:
+    def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Matrix]]:
         """The root, and a way to get the information exactly there, which may cost a pass."""
         params, last = self.solve(start)
         return params, lambda kind: last if self.problem.family.linear else self(params, kind)[1]
@@ -243,9 +253,9 @@ class Estimate:
     residuals: Array
     loadings: Matrix
     #: Minus the Jacobian of the whole equation. It may cost a pass, so it is asked for lazily.
-    information: Callable[[Jacobian], Array]
+    information: Callable[[Jacobian], Matrix]
     #: A_i for a block of `problem.pool`; None for the labels-only fit.
-    proxy_scores: Callable[[Block], Array] | None = None
+    proxy_scores: Callable[[Block], Matrix] | None = None
     #: What was regressed out of the residuals, beyond the model's own columns.
     regressors: Array | None = None
     #: That regression's weights, if they are not the sampling's.

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.blocks import Array, Block
+from ..core.linalg import dense
 from ..families.base import Family
 from .problem import Equation, Estimate, Problem
 from .steps import rectified_curves, step_estimate, thresholds
@@ -26,9 +27,9 @@ def rectified(problem: Problem, lam: float, start: Array | None = None) -> Estim
             residuals = residuals - lam * problem.predictions[0].endog
         loadings = family.loadings(params, labeled)
     else:
-        residuals, loadings = family.scores(params, labeled), np.ones((len(labeled), 1))
+        residuals, loadings = dense(family.scores(params, labeled)), np.ones((len(labeled), 1))
         if lam:
-            residuals = residuals - lam * family.scores(params, problem.predictions[0])
+            residuals = residuals - lam * dense(family.scores(params, problem.predictions[0]))
 
     proxy_scores = partial(_scaled_scores, family, params, lam) if lam else None
     return Estimate(

@@ -69,7 +69,7 @@ class Family(ABC):
         return type(self).__name__
 
     @abstractmethod
-    def scores(self, params: Array, block: Block) -> Array:
+    def scores(self, params: Array, block: Block) -> Matrix:
         """U, shape (n, p)."""
 
     @abstractmethod
@@ -146,7 +146,7 @@ class ResidualFamily(Family):
 
     has_residuals = rotatable = True
 
-    def scores(self, params: Array, block: Block) -> Array:
+    def scores(self, params: Array, block: Block) -> Matrix:
         return row_kron(block.endog - self.mean(params, block), self.loadings(params, block))
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..core.blocks import Array, Block
-from ..core.linalg import gram, least_squares
+from ..core.linalg import dense, gram, least_squares
 from ..core.solver import Jacobian
 from ..errors import PPIError, show
 from .base import NO_MATRIX, ResidualFamily
@@ -109,7 +109,7 @@ class GLMFamily(ResidualFamily):
         if weights is not None:
             residual = residual * weights
             curvature = weights if curvature is None else curvature * weights
-        return residual @ block.exog, gram(block.exog, curvature) if kind else NO_MATRIX
+        return residual @ block.exog, dense(gram(block.exog, curvature)) if kind else NO_MATRIX
 
     def starts(self, block: Block, weights: Array) -> Iterator[Array]:
         if self.linear:

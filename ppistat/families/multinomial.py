@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.blocks import Array, Block
-from ..core.linalg import gram
+from ..core.linalg import dense, gram
 from ..core.solver import Jacobian
 from .base import NO_MATRIX, ResidualFamily
 from .links import Link, Logit
@@ -60,7 +60,7 @@ class Multinomial(ResidualFamily):
         information = np.empty((classes, width, classes, width))
         for a in range(classes):
             for b in range(a + 1):
-                part = gram(block.exog, weights * mean[:, a] * ((a == b) - mean[:, b]))
+                part = dense(gram(block.exog, weights * mean[:, a] * ((a == b) - mean[:, b])))
                 information[a, :, b, :] = information[b, :, a, :] = part
         return value, information.reshape(len(value), len(value))
 

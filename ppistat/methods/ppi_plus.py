@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.blocks import Array
-from ..core.linalg import dense, gram, whitener
+from ..core.blocks import Matrix
+from ..core.linalg import (
+    column_products,
+    orthonormal,
+    row_kron,
+    sum_of_squares,
+    vstack,
+    whitener,
+)
 from ..equation.options import Feature, Options
 from ..equation.problem import Equation, Estimate, Problem
 from ..equation.rectified import rectified, rectified_quantiles
@@ -38,21 +45,18 @@ class PowerTuned(Method):
         return estimate.noting(f"lambda was tuned to least variance. {remark}")
 
 
-def best_lam(
-    sampling: Sampling, scores: Array, proxy_scores: Array, metric: Array | None = None
-) -> float:
-    """The λ that minimizes tr(M⁻¹ Var(U - λŨ)) under the sampling's variance. M defaults to Var(U).
+def best_lam(sampling: Sampling, scores: Matrix, proxy_scores: Matrix) -> float:
+    """The λ that minimizes tr Var(U - λŨ) under the sampling's variance.
 
-    For one parameter that is Cov(U, Ũ)/Var(Ũ). For several, unlike the plain trace, it does not
-    depend on the units or the coding of the covariates.
+    For one parameter that is Cov(U, Ũ)/Var(Ũ). For several the scores must be white, so that it
+    does not depend on the units or the coding of the covariates.
     """
-    true, proxy = (np.vstack(sampling.deviations(values)) for values in (scores, proxy_scores))
-    whiten = whitener(true.T @ true if metric is None else metric)
-    uncentered = np.square((proxy_scores * sampling.weights[:, None]) @ whiten).sum()
-    true, proxy = true @ whiten, proxy @ whiten
-    spread = np.square(proxy).sum()
+    true, proxy = (vstack(sampling.deviations(values)) for values in (scores, proxy_scores))
+    spread = sum_of_squares(proxy)
     # Constant predictions leave only rounding error after centering.
-    return float((true * proxy).sum() / spread) if spread > 1e-20 * uncentered else 0.0
+    if spread <= 1e-20 * sum_of_squares(proxy_scores * sampling.weights[:, None]):
+        return 0.0
+    return float(column_products(true, proxy).sum() / spread)
 
 
 def _shrinkage(problem: Problem, two_sample: bool) -> float:
@@ -65,16 +69,17 @@ def _tuned(problem: Problem, shrinkage: float) -> Estimate:
     """λ is tuned on the labeled rows at a pilot estimate, so it costs no pass."""
     family, pilot = problem.family, problem.pilot
     at = Equation(problem, 1.0).solve()[0] if pilot is None else pilot
-    proxy_scores = family.scores(at, problem.predictions[0])
-    metric = None
+    sampling, blocks = problem.sampling, (problem.labeled, problem.predictions[0])
     if family.has_residuals:
         # Unlike Var(U), this is not near zero for a level whose few labels happen to agree.
-        loadings = dense(family.loadings(at, problem.labeled))
-        metric = np.kron(
-            np.eye(problem.labeled.endog.shape[1]), gram(loadings, problem.sampling.weights)
-        )
-    lam = best_lam(problem.sampling, family.scores(at, problem.labeled), proxy_scores, metric)
-    lam *= shrinkage
+        loadings = orthonormal(family.loadings(at, problem.labeled), sampling.weights)
+        mean = family.mean(at, problem.labeled)
+        scores = [row_kron(block.endog - mean, loadings) for block in blocks]
+    else:
+        scores = [family.scores(at, block) for block in blocks]
+        whiten = whitener(sampling.variance(scores[0]))
+        scores = [each @ whiten for each in scores]
+    lam = best_lam(sampling, *scores) * shrinkage
     if problem.learned:
         # Out-of-fold noise runs against the labels by construction; that is no signal.
         lam = max(lam, 0.0)

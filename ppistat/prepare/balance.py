@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from ..core.blocks import Array, Block
+from ..core.blocks import Array, Block, Matrix, total
+from ..core.factored import Factored
 from ..core.linalg import dense
 from ..equation.problem import Problem
 from ..sampling.groups import group_sums
@@ -56,7 +57,14 @@ class Profile:
         below += [block.endog[:, at] < 0 for at in self.coded]
         if self.weight is not None and block.weights is not None:
             below.append(block.weights <= self.weight)
-        return below + [block.exog[:, at] == 1 for at in self.indicators]
+        return below
+
+    def _ones(self, exog: Matrix) -> Array:
+        """How many ones each indicator column has."""
+        if not isinstance(exog, Factored):
+            return np.array([np.count_nonzero(exog[:, at] == 1) for at in self.indicators])
+        pairs = ((left == sign, right == sign) for left, right in exog.terms for sign in (1, -1))
+        return total(left.sum(axis=0) @ (right * 1.0) for left, right in pairs)[self.indicators]
 
     def __call__(self, block: Block) -> Array:
         """The counts, and last the number of predictions that are no probabilities."""
@@ -65,12 +73,12 @@ class Profile:
             if self.chances and len(self.cuts)
             else 0
         )
-        return np.array([*map(np.count_nonzero, self._marks(block)), wild])
+        return np.array([*map(np.count_nonzero, self._marks(block)), *self._ones(block.exog), wild])
 
     def doubts(self, problem: Problem, shares: Array, rows: Rows) -> list[str]:
         """A warning, if the labeled rows differ from all rows far beyond chance."""
         proxy, sampling, names = problem.predictions[0], problem.sampling, rows.parameters.columns
-        marks = self._marks(proxy)
+        marks = self._marks(proxy) + [proxy.exog[:, at] == 1 for at in self.indicators]
         facts = [f"have predictions of at most {cut:.4g}" for cut in self.cuts]
         facts += [
             f"have a level of {problem.predictors[at]} that has under three labels"

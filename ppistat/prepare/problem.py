@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block, HeldBlocks, Pool
-from ..core.linalg import conditioner
+from ..core.factored import Factored
+from ..core.linalg import condition, conditioner, gram
 from ..equation.options import Feature
 from ..equation.problem import Problem, Smoother
 from ..errors import Notes
@@ -24,6 +25,8 @@ from .checks import Screening
 from .first_phase import labeled_clusters
 from .labels import Parameters, check_label_count
 from .second_phase import drawn_by_groups, label_sampling
+
+_WORST_WITH_CODES = 2e4  # a condition number whose square leaves seven digits
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Rows(ABC):
     #: The labels' design, with weights 1/π; and the rows in each domain of `by`.
     designed: Sampling | None = None
     domain_sizes: tuple[int, ...] = ()
+    #: If the other rows keep a large factor as codes: the model's other columns.
+    plain_columns: list[int] | None = None
 
     @abstractmethod
     def clustered(self, groups: object, finite: bool) -> Rows:
@@ -122,13 +127,14 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         misclassified=predictions.misclassified,
         smoother=predictions.smoother,
         first_phase=rows.first_phase,
+        is_coded=rows.plain_columns is not None,
     )
     doubts, non_probabilities = predictions.screening.report(predictions.found, problem, rows)
-    problem = _conditioned(problem, rows.parameters.columns)
+    problem = _conditioned(problem, rows.parameters.columns, rows.plain_columns)
     return ModelData(problem, rows, list(rows.notes.lines), non_probabilities, doubts)
 
 
-def _conditioned(problem: Problem, columns: list[str]) -> Problem:
+def _conditioned(problem: Problem, columns: list[str], plain: list[int] | None) -> Problem:
     """Refuse collinear columns, and move badly conditioned ones to an orthonormal basis."""
     family = problem.family
     transform = conditioner(problem.labeled.exog, columns) if family.is_regression else None
@@ -137,6 +143,11 @@ def _conditioned(problem: Problem, columns: list[str]) -> Problem:
     if transform is None or not family.rotatable:
         return problem
     rotate = partial(_rotate, transform)
+    if plain is not None:
+        if (milder := _beside_codes(problem.labeled.exog, plain, columns)) is None:
+            problem = replace(problem, is_coded=False)
+        else:
+            transform, rotate = milder, partial(_rotate_plain_columns, milder)
     return replace(
         problem.map_predictions(rotate),
         labeled=rotate(problem.labeled),
@@ -147,3 +158,21 @@ def _conditioned(problem: Problem, columns: list[str]) -> Problem:
 
 def _rotate(transform: Array, block: Block) -> Block:
     return replace(block, exog=block.exog @ transform)
+
+
+def _rotate_plain_columns(transform: Array, block: Block) -> Block:
+    if not isinstance(block.exog, Factored):
+        return _rotate(transform, block)
+    terms = [
+        (left @ (right @ transform @ right.T) if isinstance(left, np.ndarray) else left, right)
+        for left, right in block.exog.terms
+    ]
+    return replace(block, exog=Factored(block.exog.shape, None, terms))
+
+
+def _beside_codes(exog: Array, plain: list[int], names: list[str]) -> Array | None:
+    """A transform of the `plain` columns alone, which leaves the others sparse, if that will do."""
+    transform = np.eye(len(names))
+    if plain and (own := conditioner(exog[:, plain], [names[at] for at in plain])) is not None:
+        transform[np.ix_(plain, plain)] = own
+    return transform if condition(gram(exog @ transform)) < _WORST_WITH_CODES else None

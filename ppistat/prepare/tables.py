@@ -135,6 +135,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         first_phase=first_phase,
         designed=designed,
         domain_sizes=getattr(layout, "sizes", ()),
+        plain_columns=getattr(layout, "plain_columns", None) if family.rotatable else None,
         phase_columns=[] if phase_reader is None else phase_reader.columns,
         spec=spec,
         tables=tables,
@@ -328,6 +329,7 @@ class TableRows(Rows):
         if predictor.held_out is not None:
             proxy = like_others.with_endog(predictor.held_out)
         screening = self._screening(proxy, columns, learned, predictor.levels)
+        make = partial(make, coded=self.plain_columns is not None)
         bulk, found, rows, lost = first_pass(tables, columns, make, screening)
         report_lost(tables, lost, self.spec.estimand.outcome.columns, self.notes)
         if predictors.fixed:
@@ -402,8 +404,12 @@ class TableRows(Rows):
 
 
 def _proxy_block(
-    reader: BlockReader, substitute: Callable, predict: Callable, frame: pd.DataFrame
+    reader: BlockReader,
+    substitute: Callable,
+    predict: Callable,
+    frame: pd.DataFrame,
+    coded: bool = False,
 ) -> Block:
     covariates = substitute(frame)
     endog, features = predict(frame, covariates)
-    return replace(reader(covariates, endog), features=features)
+    return replace(reader(covariates, endog, coded), features=features)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array
+from ..core.blocks import Array, Matrix
+from ..core.linalg import dense
 from ..covariance import Fit, covariance_type
 from ..equation.options import Options
 from ..equation.problem import Problem
@@ -95,31 +96,33 @@ def _equal_labels(problem: Problem) -> Array:
 
 
 def _check_dominant_row(
-    shares: Array, labels: Array, index: pd.Index, names: Sequence[str], notes: Notes
+    shares: Matrix, labels: Array, index: pd.Index, names: Sequence[str], notes: Notes
 ) -> None:
     """Warn if one labeled row makes most of a variance, as a typing error would."""
     if len(labels) < 30 or np.isin(labels, (0, 1)).all():
         return
     totals = shares.sum(axis=0)
-    fractions = shares / np.where(totals > 0, totals, 1.0)
-    row, at = divmod(int(fractions.argmax()), shares.shape[1])
+    totals, tops = np.where(totals > 0, totals, 1.0), shares.max(axis=0)
+    at = int((dense(tops).ravel() / totals).argmax())
+    fractions = dense(shares[:, [at]])[:, 0] / totals[at]
+    row = int(fractions.argmax())
     # One disagreement among exact predictions also makes all the variance, and is no alarm.
     others = np.delete(labels[:, 0], row)
     outlying = abs(labels[row, 0] - others.mean()) > 6 * others.std()
-    spread = np.count_nonzero(fractions[:, at] > 1e-12) >= 30
+    spread = np.count_nonzero(fractions > 1e-12) >= 30
     # A heavy tail, in the outcome or in the weights, has a largest term too. It must not explain
     # it.
-    largest = np.log(np.sort(fractions[:, at])[-_TAIL - 2 :] + 1e-300)
+    largest = np.log(np.sort(fractions)[-_TAIL - 2 :] + 1e-300)
     apart = largest[-1] - largest[-2] > 7 * (largest[1:-1] - largest[0]).mean()
-    usual = np.median(shares[:, at]) > 1e-3 * np.partition(shares[:, at], -2)[-2]
+    usual = np.median(fractions) > 1e-3 * np.partition(fractions, -2)[-2]
     if (
-        fractions[row, at] > _DOMINANT
+        fractions[row] > _DOMINANT
         and spread
         and apart
-        and (outlying or (usual and fractions[row, at] > 0.95))
+        and (outlying or (usual and fractions[row] > 0.95))
     ):
         notes.warn(
             f"Labeled row {show(index[row])}, whose outcome is "
-            f"{labels[row, 0]:g}, makes {fractions[row, at]:.0%} of the variance of "
+            f"{labels[row, 0]:g}, makes {fractions[row]:.0%} of the variance of "
             f"{listing([names[at]])}. Check that row for an error."
         )

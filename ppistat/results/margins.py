@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block
+from ..core.blocks import Array, Block, Sum, total
 from ..core.inference import Inference
-from ..core.linalg import whitener
+from ..core.linalg import dense, whitener
 from ..equation.options import Feature
 from ..errors import PPIError, check_fraction, check_option
 from ..families.base import Family
@@ -77,14 +78,18 @@ def marginal_effects(
         raise PPIError("get_margeff averages over all N rows, so it needs their true covariates.")
     if dummy and method[2] == "e":
         raise PPIError(f"dummy=True does not go with method={method!r}. Use 'dydx' or 'eydx'.")
-    pool = problem.predictions[1].map(partial(in_user_columns, problem.transform))
+    pool = problem.predictions[1]
+
+    def add(function: Callable[[Block], Sum]) -> Sum:
+        return pool.sum(partial(_in_dense_pieces, function, problem.transform))
+
     first = in_user_columns(problem.transform, problem.labeled).exog
     varying = np.flatnonzero(np.ptp(first, axis=0) > 1e-9 * np.abs(first).max(axis=0))
     if not varying.size:
         raise PPIError("The model has only an intercept, so it has no marginal effects.")
     binary = []
     if dummy:
-        others = pool.sum(lambda block: (np.abs(np.abs(block.exog - 0.5) - 0.5) > 1e-9).sum(axis=0))
+        others = add(lambda block: (np.abs(np.abs(block.exog - 0.5) - 0.5) > 1e-9).sum(axis=0))
         binary = [int(column) for column in varying if not others[column]]
 
     # Steps along the covariance's own axes stay accurate however correlated the estimates are.
@@ -98,9 +103,9 @@ def marginal_effects(
         )
 
     if at == "overall":
-        effects = pool.sum(sums) / pool.size
+        effects = add(sums) / pool.size
     else:
-        exog, offset = pool.sum(
+        exog, offset = add(
             lambda b: (
                 b.weighted(b.exog).sum(axis=0),
                 0.0 if b.offset is None else b.weighted(b.offset[:, None]).sum(),
@@ -117,6 +122,13 @@ def marginal_effects(
         names = class_names(prepared.rows.outcome.levels or [], names)
     df = inference.df_of((whiten @ slopes).T)
     return Margins(names, Inference(effects[0], slopes.T @ slopes, df), record, at, method)
+
+
+def _in_dense_pieces(
+    function: Callable[[Block], Sum], transform: Array | None, block: Block
+) -> Sum:
+    pieces = (replace(each, exog=dense(each.exog)) for each in block.split(block.exog.shape[1]))
+    return total(function(in_user_columns(transform, piece)) for piece in pieces)
 
 
 def in_user_columns(transform: Array | None, block: Block) -> Block:

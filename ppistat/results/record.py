@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.blocks import Array
+from ..core.blocks import Array, Matrix
 from ..core.inference import Inference
 
 
@@ -16,8 +16,8 @@ class Record:
     inference: Inference
     #: The labels-only fit with the same covariance type, if it exists.
     baseline: Inference | None
-    V1: Array
-    V2: Array
+    V1: Matrix
+    V2: Matrix
     lam: Array
     lam_names: list[str]
     effective_n: Array

@@ -31,14 +31,13 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
     caution(prepared, options, fit, notes)
     _advise(prepared, options, fit, baseline, notes)
 
+    lonely = spread(covariance.lonely, present) == 1
     lam, effect = fit.estimate.lam, covariance.design_effect
     by_predictor = len(lam) == len(problem.predictors) and not problem.family.q
     return Record(
         names=list(names),
-        inference=fit.inference.without(covariance.lonely).spread(present),
-        baseline=None
-        if baseline is None
-        else baseline.inference.without(covariance.lonely).spread(present),
+        inference=fit.inference.spread(present).without(lonely),
+        baseline=None if baseline is None else baseline.inference.spread(present).without(lonely),
         V1=spread(covariance.V1, present),
         V2=spread(covariance.V2, present),
         lam=lam,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.blocks import Array, Block
+from ..core.blocks import Array, Block, Matrix
 from ..equation.options import Options
 from ..errors import PPIError, check_fraction, check_option, known_keywords
 from ..prepare.problem import ModelData
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 #: Text such as "x1 = x2", a matrix R, or (R, q).
 Hypothesis = str | ArrayLike | tuple[ArrayLike, ArrayLike]
-_PICKLE_VERSION = 1
+_PICKLE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class PPIResults:
     def _series(self, values: Array) -> pd.Series:
         return pd.Series(values, self._record.names, copy=True)
 
-    def _square(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._record.names, self._record.names, copy=True)
+    def _square(self, values: Matrix) -> pd.DataFrame:
+        return pd.DataFrame(np.array(values), self._record.names, self._record.names, copy=False)
 
     @property
     def params(self) -> pd.Series:

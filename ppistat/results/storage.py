@@ -6,19 +6,22 @@ import hashlib
 import json
 import math
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..core.blocks import Array
+from ..core.blocks import Array, Matrix
+from ..core.factored import Factored
 from ..core.inference import Inference
 from ..core.satterthwaite import Noise
 from ..errors import PPIError
 from ..tables.files.locate import as_path, read_bytes, write_whole
 from .record import Record
 
-FORMAT, VERSION = "ppistat-results", 2
+FORMAT, VERSION = "ppistat-results", 3
 
 # The fields are spelled out, so that a change to the classes cannot alter the format.
 _PLAIN = (
@@ -33,6 +36,8 @@ _NOISE_ARRAYS = ("axes", "moments", "most")
 
 def _encode(values: Array | float | None) -> object:
     """JSON has no NaN or infinity, so those go as text."""
+    if isinstance(values, np.ndarray) and np.isfinite(values).all():
+        return values.astype(float).tolist()
     if isinstance(values, np.ndarray):
         return [_encode(item) for item in values]
     return None if values is None else float(values) if math.isfinite(values) else str(values)
@@ -46,8 +51,31 @@ def _checksum(results: object) -> str:
     return hashlib.sha256(json.dumps(results, sort_keys=True).encode()).hexdigest()
 
 
+def _to_field(convert: Callable, values: Matrix) -> object:
+    """The covariance of many groups goes as its entries that are not zero, and two thin factors."""
+    if not isinstance(values, Factored):
+        return convert(values)
+    left, right = values.thin_factors()
+    if 2 * len(right) > len(values):
+        return convert(values.toarray())
+    entries = sparse.coo_array(values.shape if values.direct is None else values.direct)
+    parts = {"values": entries.data, "left": left, "right": right.T}
+    places = {"rows": entries.row.tolist(), "columns": entries.col.tolist()}
+    return places | {name: convert(part) for name, part in parts.items()}
+
+
+def _from_field(convert: Callable, field: Any) -> Matrix:
+    if not isinstance(field, dict):
+        return convert(field)
+    left, right = convert(field["left"]), convert(field["right"]).T
+    shape, places = (len(left), len(left)), np.array([field["rows"], field["columns"]], int)
+    direct = sparse.csr_array((convert(field["values"]), tuple(places)), shape)
+    return Factored(shape, direct, [(left, right)] if len(right) else [])
+
+
 def to_fields(record: Record, convert: Callable) -> dict[str, Any]:
     """The record as dicts, with `convert` applied to each array."""
+    convert = partial(_to_field, convert)
     results = {name: getattr(record, name) for name in _PLAIN}
     results["terms"] = [[name, at] for name, at in record.terms.items()]  # a list keeps its order
     results |= {name: convert(getattr(record, name)) for name in _ARRAYS}
@@ -75,6 +103,7 @@ def _fit_from_fields(fields: dict[str, Any], convert: Callable) -> Inference:
 
 
 def from_fields(results: dict[str, Any], convert: Callable) -> Record:
+    convert = partial(_from_field, convert)
     fields = {name: results[name] for name in _PLAIN}
     fields["terms"] = dict(results["terms"])
     fields |= {name: convert(results[name]) for name in _ARRAYS}

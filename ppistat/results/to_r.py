@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.inference import ALPHAS
+from ..core.linalg import dense
 from .record import Record
 from .summary import summarize
 
@@ -15,15 +16,15 @@ def fields(record: Record) -> dict[str, object]:
     bounds = np.array([inference.interval(alpha) for alpha in ALPHAS])
     numbers = {
         "coefficients": inference.params,
-        "vcov": inference.cov,
+        "vcov": dense(inference.cov),
         "statistic": inference.tvalues,
         "p_value": inference.pvalues,
         "df": inference.df,
         "alphas": ALPHAS,
         "lower": bounds[:, :, 0],
         "upper": bounds[:, :, 1],
-        "V1": record.V1,
-        "V2": record.V2,
+        "V1": dense(record.V1),
+        "V2": dense(record.V2),
         "lam": record.lam,
         "effective_n": record.effective_n,
     }

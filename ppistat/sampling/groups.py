@@ -5,19 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..core.blocks import Array, Matrix
+from ..core.factored import Factored, one_hot
+from ..core.linalg import vstack
 
 
-def one_hot(codes: Array, size: int) -> sparse.csr_array:
-    """A sparse indicator matrix. A negative code gives a row of zeros."""
-    known = codes >= 0
-    starts = np.concatenate([[0], np.cumsum(known)])
-    return sparse.csr_array((np.ones(starts[-1]), codes[known], starts), shape=(len(codes), size))
-
-
-def group_sums(values: Array, codes: Array, size: int) -> Array:
+def group_sums(values: Matrix, codes: Array, size: int) -> Matrix:
+    if isinstance(values, Factored):
+        return Factored.of(one_hot(codes, size).T) @ values
     if size == 1:
         return values.sum(axis=0, keepdims=True)
     if 0 < values.size <= 4 * len(values) + 8_000:  # quicker than setting up a sparse product
@@ -25,7 +21,7 @@ def group_sums(values: Array, codes: Array, size: int) -> Array:
     return one_hot(codes, size).T @ values
 
 
-def group_means(values: Array, codes: Array) -> Array:
+def group_means(values: Matrix, codes: Array) -> Matrix:
     counts = np.bincount(codes)
     return group_sums(values, codes, len(counts)) / np.maximum(counts, 1)[:, None]
 
@@ -60,18 +56,18 @@ def _unique(ids: Array) -> tuple[Array, Array]:
 class GroupSums:
     """Sums by group id. Adding only stacks them, and merges once the stack has doubled."""
 
-    parts: list[tuple[Array, Array]]
+    parts: list[tuple[Array, Matrix]]
 
     @classmethod
-    def of(cls, ids: Array, values: Array) -> GroupSums:
+    def of(cls, ids: Array, values: Matrix) -> GroupSums:
         unique, codes = _unique(ids)
         return cls([(unique, group_sums(values, codes, len(unique)))])
 
     def merged(self) -> GroupSums:
         ids, sums = zip(*self.parts, strict=True)
-        return GroupSums.of(np.concatenate(ids), np.vstack(sums))
+        return GroupSums.of(np.concatenate(ids), vstack(sums))
 
-    def totals(self) -> tuple[Array, Array]:
+    def totals(self) -> tuple[Array, Matrix]:
         """The ids in order, and their sums."""
         return (self if len(self.parts) == 1 else self.merged()).parts[0]
 

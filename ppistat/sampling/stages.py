@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.blocks import Array, Matrix
-from ..core.linalg import gram
+from ..core.linalg import gram, vstack
 from .groups import group_means, group_sums, groups_touched
 
 
@@ -27,19 +27,20 @@ class Stage:
     #: The number of units was fixed. Under coin flips it is not, and t̄ is left out.
     fixed_size: bool = True
 
-    def totals(self, values: Array) -> Array:
+    def totals(self, values: Matrix) -> Matrix:
         return values if self.unit is None else group_sums(values, self.unit, len(self.stratum))
 
-    def of_rows(self, values: Array) -> Array:
+    def of_rows(self, values: Matrix) -> Matrix:
         return values if self.unit is None else values[self.unit]
 
-    def deviations(self, values: Array) -> Array:
+    def deviations(self, values: Matrix) -> Matrix:
         totals = self.totals(values)
         if self.fixed_size and not self.stratum.any() and len(totals) > 1:
             totals = totals - totals.mean(axis=0)
         elif self.fixed_size:
             means = group_means(totals, self.stratum)
-            means[np.bincount(self.stratum) == 1] = 0.0  # a lonely unit has no mean to deviate from
+            # A lonely unit has no mean to deviate from.
+            means = means * (np.bincount(self.stratum) > 1)[:, None]
             totals = totals - means[self.stratum]
         return totals * np.sqrt(self.scale)[:, None]
 
@@ -67,10 +68,12 @@ class Nonresponse:
     #: The drawn weight over the adjusted one, less 1.
     excess: Array
 
-    def restored(self, terms: Array, weights: Array) -> Array:
-        sums = group_sums(np.column_stack([terms, weights]), self.strata, self.strata.max() + 1)
-        sums = sums[self.strata]
-        return terms + sums[:, :-1] * (self.excess * weights / sums[:, -1])[:, None]
+    def restored(self, terms: Matrix, weights: Array) -> Matrix:
+        sums, masses = (
+            group_sums(terms, self.strata, self.strata.max() + 1),
+            np.bincount(self.strata, weights),
+        )
+        return terms + sums[self.strata] * (self.excess * weights / masses[self.strata])[:, None]
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,7 @@ class Sampling:
         strata = np.array([groups_touched(each.strata, members) for each in self.units])
         return counts.min(axis=0), (counts - strata).min(axis=0)
 
-    def centered(self, terms: Array) -> Array:
+    def centered(self, terms: Matrix) -> Matrix:
         """The terms w_j v_j, less their class's mean."""
         if self.classes is None:
             return terms
@@ -143,12 +146,12 @@ class Sampling:
             return terms - terms.mean(axis=0)
         return terms - group_means(terms, self.classes)[self.classes]
 
-    def deviations(self, values: Array) -> list[Array]:
+    def deviations(self, values: Matrix) -> list[Matrix]:
         """For each stage D, such that the variance of Σ w_j v_j is the sum of the D'D."""
         terms = self.centered(values * self.weights[:, None])
         if self.nonresponse is not None and self.classes is None:
             terms = self.nonresponse.restored(terms, self.weights)
         return [stage.deviations(terms) for stage in self.stages]
 
-    def variance(self, values: Array) -> Array:
-        return gram(np.vstack(self.deviations(values)))
+    def variance(self, values: Matrix) -> Matrix:
+        return gram(vstack(self.deviations(values)))

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Matrix
+from ..core.factored import one_hot
 from ..errors import Notes, PPIError, listing
-from ..sampling.groups import one_hot
 from . import limits
 from .columns import Column, Level, codes_of, plain, sorted_levels, unique
 from .split import SplitRows
@@ -98,3 +98,5 @@ class DomainLayout:
             rows = pd.MultiIndex.from_arrays([plain(frame[name]) for name in self.by])
             codes = pd.MultiIndex.from_tuples(self.keys).get_indexer(rows)
         return one_hot(codes, len(self.keys))
+
+    coded = matrix

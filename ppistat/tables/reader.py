@@ -36,6 +36,8 @@ class Layout(Protocol):
 
     def matrix(self, frame: pd.DataFrame) -> Matrix: ...
 
+    def coded(self, frame: pd.DataFrame) -> Matrix: ...
+
 
 @dataclass(frozen=True)
 class BlockReader:
@@ -48,7 +50,8 @@ class BlockReader:
     #: Adds what the first phase needs: weights, and the ids of clusters and strata.
     phase: Callable[[pd.DataFrame, Block], Block] | None = None
 
-    def __call__(self, frame: pd.DataFrame, endog: Array) -> Block:
+    def __call__(self, frame: pd.DataFrame, endog: Array, coded: bool = False) -> Block:
+        """`coded` keeps a formula's large factors as codes."""
         offset = denominator = None
         if self.offset is not None:
             offset = numbers(frame[self.offset], f"The offset {show(self.offset)}", frame.index)
@@ -58,7 +61,9 @@ class BlockReader:
         if self.denominator is not None:
             what = f"The denominator {show(self.denominator)}"
             denominator = numbers(frame[self.denominator], what, frame.index)
-        block = Block(self.layout.matrix(frame), endog, offset, denominator)
+        block = Block(
+            (self.layout.coded if coded else self.layout.matrix)(frame), endog, offset, denominator
+        )
         return block if self.phase is None else self.phase(frame, block)
 
 

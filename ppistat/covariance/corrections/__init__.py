@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.blocks import Array
+from ...core.blocks import Array, Matrix
 from ...core.inference import Inference
 from ...core.satterthwaite import Noise
 from ...equation.problem import Estimate
@@ -23,7 +23,7 @@ class Correction:
         """Change the labeled rows' terms, before either phase sees them."""
         return influence
 
-    def floor(self, influence: Influence) -> Array | float:
+    def floor(self, influence: Influence) -> Matrix | float:
         """What to add to the second phase's variance."""
         return 0.0
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.blocks import Array
+from ...core.blocks import Array, Matrix
 from ...core.inference import Inference, critical_value
 from ...core.linalg import row_kron
 from ...core.satterthwaite import Noise, satterthwaite
@@ -34,7 +34,7 @@ class SmallSample(Correction):
                 estimate.model_leverage,
             )
         rectifier = row_kron(delete(estimate.residuals), estimate.loadings) @ influence.bread.T
-        center: Array | float = 0.0
+        center: Matrix | float = 0.0
         if not sampling.designed:
             terms = (influence.rectifier - influence.pooling) * weights[:, None]
             center = (terms - sampling.centered(terms)) / weights[:, None]
@@ -42,7 +42,7 @@ class SmallSample(Correction):
         score = own(influence.score)
         return replace(influence, score=score, rectifier=rectifier, center=center, deletes=True)
 
-    def floor(self, influence: Influence) -> Array:
+    def floor(self, influence: Influence) -> Matrix | float:
         return unseen_errors(influence)
 
     def df(self, influence: Influence, total: Total) -> Array:

@@ -10,9 +10,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from ...core.blocks import Array
-from ...core.linalg import gram
+from ...core.blocks import Array, Matrix, total
+from ...core.factored import WIDE, Factored
+from ...core.linalg import column_products, compact, gram, hstack, rescaled
 from ...equation.problem import Problem
 from ...sampling.groups import group_means
 from ..influence import Influence
@@ -22,55 +24,99 @@ _MANY = 0.2  # the share of labels on one value, or on one line, that is no acci
 
 
 @dataclass(frozen=True)
+class Reach:
+    """The parameters that each row bears on: all, or with many domains those of its own."""
+
+    size: int
+    places: Array | None
+
+    @classmethod
+    def of(cls, problem: Problem, size: int) -> Reach:
+        starts = np.arange(0, size, problem.labeled.exog.shape[1])
+        return cls(size, problem.domains[:, None] + starts if problem.is_wide else None)
+
+    def entries(self, matrix: Matrix) -> Array:
+        if self.places is None:
+            return matrix
+        rows = np.repeat(np.arange(len(matrix)), self.places.shape[1])
+        return Factored.of(matrix).at(rows, self.places.ravel()).reshape(self.places.shape)
+
+    def of_entries(self, by_parameter: Array) -> Array:
+        return by_parameter if self.places is None else by_parameter[self.places]
+
+    def sum(self, entries: Array) -> Array:
+        if self.places is None:
+            return entries.sum(axis=0)
+        return np.bincount(self.places.ravel(), entries.ravel(), self.size)
+
+
+@dataclass(frozen=True)
 class Errors:
     """A kind of error that a row might have. Each array has a row for each label."""
 
     #: What it would do to each coordinate of the estimate, before the row's weight.
-    effects: Array
+    effects: Matrix
     #: How likely each row is to have it, up to a factor.
     chances: Array | float = 1.0
     #: Ways to tell the rows that have it. Without any, the size of a row's term tells.
     erring: Sequence[Array] = ()
 
-    def missing(self, terms: Array, weights: Array) -> Array:
-        """The covariance of the errors that the rows' `terms` do not show."""
-        size = np.abs(self.effects).max(axis=0).clip(1e-300)
-        squares = np.square(self.effects / size)
-        second, fourth = ((self.chances * squares**power).sum(axis=0) for power in (1, 2))
+    def missing(self, terms: Matrix, weights: Array, reach: Reach) -> Matrix | None:
+        """The covariance of the errors that the rows' `terms` do not show, if there are any."""
+        effects, add = np.abs(reach.entries(self.effects)), reach.sum
+        size = add(effects).clip(1e-300)
+        squares = np.square(effects / reach.of_entries(size))
+        second, fourth = add(likely := self.chances * squares), add(likely * squares)
         # The square of a typical error's effect. A row with a third of that counts in full.
         typical = np.divide(fourth, second, out=np.ones(len(size)), where=second > 0)
-        scale = np.maximum(squares, typical / 3)
+        scale = np.maximum(squares, reach.of_entries(typical / 3))
+        counts = squares / scale
         if self.erring:
-            seen = np.min([rows @ (squares / scale) for rows in self.erring], axis=0)
-            possible = (squares / scale).sum(axis=0)
+            seen, possible = (
+                np.min([add(counts * r[:, None]) for r in self.erring], axis=0),
+                add(counts),
+            )
         else:
-            seen = (np.square(terms / np.where(second > 0, size, 1.0)) / scale).sum(axis=0)
-            possible = (squares / scale).sum(axis=0) / 4  # the variance of a coin, at most
+            shown = reach.entries(terms) / reach.of_entries(np.where(second > 0, size, 1.0))
+            # A coin has the most variance.
+            seen, possible = add(np.square(shown) / scale), add(counts) / 4
         short = (np.minimum(UNSEEN_ERRORS, possible) - seen).clip(0)
         factors = np.sqrt(short * typical / np.where(second > 0, second, np.inf))
-        return gram(self.effects * factors * weights[:, None] * np.sqrt(self.chances))
+        if not factors.any():
+            return None
+        return rescaled(gram(self.effects * (weights[:, None] * np.sqrt(self.chances))), factors)
 
 
-def unseen_errors(influence: Influence) -> Array:
+def unseen_errors(influence: Influence) -> Matrix | float:
     """What to add to the second phase's variance. It is zero where the labels show enough."""
     directions, to, back = class_coordinates(influence.problem, len(influence.bread))
-    terms = (influence.rectifier - influence.pooling - influence.center) @ to.T
+    terms = influence.rectifier - influence.pooling - influence.center
+    terms = terms if len(directions) == 1 else terms @ to.T
     kinds = (*_in_outcome(influence, directions, to), *_in_covariates(influence, directions, to))
-    lift = np.zeros((len(to), len(to)))
-    for missing in (errors.missing(terms, influence.weights) for errors in kinds):
-        # The kind that matters most to a coordinate stands for all.
-        extra = (missing.diagonal() - lift.diagonal()).clip(0)
-        factors = np.sqrt(extra / np.where(extra > 0, missing.diagonal(), 1.0))
-        lift += missing * np.outer(factors, factors)
-    if not lift.any():
-        return np.zeros_like(influence.bread)
-    width = len(to) // len(directions)
-    lift *= np.kron(np.eye(len(directions)), np.ones((width, width)))  # classes err one at a time
+    reach, lifts, lifted = Reach.of(influence.problem, len(to)), [], np.zeros(len(to))
+    for missing in (errors.missing(terms, influence.weights, reach) for errors in kinds):
+        if missing is not None:
+            # The kind that matters most to a coordinate stands for all.
+            extra = (missing.diagonal() - lifted).clip(0)
+            lifts.append(
+                rescaled(missing, np.sqrt(extra / np.where(extra > 0, missing.diagonal(), 1)))
+            )
+            lifted += extra
+    if not lifted.any():
+        return 0.0
     back = back * np.sqrt(1 - influence.fraction)[:, None]
-    return back @ lift @ back.T
+    return back @ _within_classes(total(lifts), len(directions)) @ back.T
 
 
-def class_coordinates(problem: Problem, size: int | None = None) -> tuple[Array, Array, Array]:
+def _within_classes(cov: Matrix, count: int) -> Matrix:
+    """Classes err one at a time."""
+    classes = np.repeat(np.arange(count), len(cov) // count)
+    if isinstance(cov, Factored):
+        return total(rescaled(cov, classes == each) for each in range(count))
+    return cov * np.equal.outer(classes, classes)
+
+
+def class_coordinates(problem: Problem, size: int | None = None) -> tuple[Array, Matrix, Matrix]:
     """Coordinates in which all classes are alike, a reference class too.
 
     Returns what an error toward each class does to the outcome's columns, the map of the
@@ -88,20 +134,31 @@ def class_coordinates(problem: Problem, size: int | None = None) -> tuple[Array,
             np.hstack([-np.ones((count, 1)), np.eye(count)]),
         )
         back = back * np.sqrt(count / (count + 1))
-    return directions, np.kron(to, np.eye(width)), np.kron(back, np.eye(width))
+    return directions, _for_each_column(to, width), _for_each_column(back, width)
 
 
-def _effects(influence: Influence, directions: Array, to: Array) -> Array:
+def _for_each_column(matrix: Array, width: int) -> Matrix:
+    if width > WIDE:
+        return Factored.of(sparse.kron(sparse.csr_array(matrix), sparse.identity(width), "csr"))
+    return np.kron(matrix, np.eye(width))
+
+
+def _effects(influence: Influence, directions: Array, to: Matrix) -> Matrix:
     """Each row's effect on each coordinate, from an error of 1 toward that coordinate's class."""
     problem, loadings = influence.problem, influence.estimate.loadings
     if problem.predicted_exog:
         loadings = problem.family.loadings(influence.estimate.params, problem.labeled)
-    width = loadings.shape[1]
-    bread = (to @ influence.bread).reshape(len(directions), width, -1, width)
-    return np.hstack([loadings @ own.T for own in np.einsum("kpcq,kc->kpq", bread, directions)])
+    loadings, width, bread = compact(loadings), loadings.shape[1], to @ influence.bread
+    return hstack(
+        [
+            loadings
+            @ (bread[at * width : (at + 1) * width] @ _for_each_column(toward[:, None], width)).T
+            for at, toward in enumerate(directions)
+        ]
+    )
 
 
-def _in_outcome(influence: Influence, directions: Array, to: Array) -> Iterator[Errors]:
+def _in_outcome(influence: Influence, directions: Array, to: Matrix) -> Iterator[Errors]:
     problem, estimate, family = influence.problem, influence.estimate, influence.problem.family
     predicted = estimate.proxy_scores is not None
     if not (family.has_residuals or family.q) or (problem.outcome_known and predicted):
@@ -161,7 +218,7 @@ def _jumps(problem: Problem, variances: Array) -> Array:
     return np.divide(squares, units, out=np.full(units.shape, overall), where=units > 0)[domains]
 
 
-def _in_covariates(influence: Influence, directions: Array, to: Array) -> Iterator[Errors]:
+def _in_covariates(influence: Influence, directions: Array, to: Matrix) -> Iterator[Errors]:
     """Likewise for a wrong class in a predicted covariate."""
     problem, scores = influence.problem, influence.estimate.proxy_scores
     if problem.misclassified is None or scores is None:
@@ -169,5 +226,5 @@ def _in_covariates(influence: Influence, directions: Array, to: Array) -> Iterat
     changes = (scores(problem.misclassified) - scores(problem.labeled)) @ (to @ influence.bread).T
     # A row's own change is noisy, so it counts as an error of the outcome, of the average size.
     effects = _effects(influence, directions, to)
-    sizes = np.square(changes).sum(axis=0) / np.square(effects).sum(axis=0).clip(1e-300)
+    sizes = column_products(changes, changes) / column_products(effects, effects).clip(1e-300)
     yield Errors(effects * np.sqrt(sizes))

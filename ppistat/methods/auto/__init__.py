@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.blocks import Array
 from ...core.inference import critical_value
-from ...core.linalg import whitener
+from ...core.linalg import dense, submatrix, whitener
 from ...covariance import Fit, infer
 from ...covariance.corrections.unseen import class_coordinates
 from ...equation.options import Feature, Options
@@ -84,7 +84,11 @@ def _is_unusual(fit: Fit, baseline: Fit, ratio: float) -> bool:
         return False
     judged = ~fit.covariance.lonely
     moved = (fit.inference.params - baseline.inference.params)[judged]
-    white = moved @ whitener(baseline.inference.cov[np.ix_(judged, judged)])
+    if fit.estimate.problem.is_wide:  # many domains are next to independent
+        errors = baseline.inference.bse[judged]
+        white = moved[errors > 0] / errors[errors > 0]
+    else:
+        white = moved @ whitener(submatrix(baseline.inference.cov, judged))
     return bool(white.size and np.square(white).mean() > _UNUSUAL**2)
 
 
@@ -101,5 +105,5 @@ def _widths(fit: Fit) -> Array:
         return critical_value(0.05, inference.df) * np.sqrt(fit.variances)
     inference = inference.without(fit.covariance.lonely)
     if problem.family.classes == "multinomial":
-        inference = inference.combined(class_coordinates(problem)[1])
+        inference = inference.combined(dense(class_coordinates(problem)[1]))
     return np.diff(inference.interval(0.05))[:, 0]

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.linalg import least_squares
-from ...covariance.corrections.deletion import Deletion
+from ...covariance.corrections.deletion import deletion
 from ...equation.problem import Estimate, Problem
 from ...errors import NoRoot
-from ..calibration.outcome import calibrate_outcome, calibration_basis
+from ..calibration.outcome import calibrate_outcome
+from ..calibration.regression import Regression
 from .allowances import with_unseen_levels, with_unseen_tail
 from .importance import Importance
 from .selection import Choice, choose
@@ -35,9 +36,10 @@ def _solved(problem: Problem, importance: Importance, choice: Choice) -> Estimat
     predicted, columns, shape = choice.predicted, choice.columns, choice.shape
     weights = problem.sampling.weights * importance.precision
     if (weighted := Weighted.of(problem, importance, predicted, columns)) is not None:
-        basis, labels = calibration_basis(problem, columns)[0], problem.labeled.endog
-        errors = labels - basis @ least_squares(basis, labels, weights)
-        regressed = importance.variance(Deletion(basis, weights, problem.sampling.clusters)(errors))
+        assert problem.pilot is not None
+        regression = Regression.of(problem, columns, weights)
+        delete = deletion(problem, problem.pilot, regression.basis, weights)
+        regressed = importance.variance(delete(regression.fit(problem.labeled.endog)[2]))
         # λ was tuned to this very variance, which flatters it.
         if weighted.variance * (1 + 2 / max(problem.sampling.df, 1)) < regressed:
             with suppress(NoRoot):

@@ -6,8 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.blocks import Array
-from ...core.linalg import dense, gram, row_kron, whitener
+from ...core.blocks import Array, Matrix
+from ...core.linalg import (
+    gram,
+    orthonormal,
+    row_kron,
+    row_squares,
+    sum_of_squares,
+    vstack,
+    whitener,
+)
 from ...equation.problem import Problem
 from ...sampling.groups import group_means
 from ...sampling.stages import Sampling
@@ -23,7 +31,7 @@ class Importance:
 
     sampling: Sampling
     #: The rows' loadings, and a map of the outcome's classes, that make labels-only scores white.
-    loadings: Array
+    loadings: Matrix
     classes: Array
     #: The weights of a regression that puts each row's error on the scale of its score.
     precision: Array
@@ -31,9 +39,9 @@ class Importance:
     @classmethod
     def of(cls, problem: Problem) -> Importance:
         family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
-        loadings, variances, precision = dense(labeled.exog), *np.ones((2, len(labeled)))
+        loadings, variances, precision = labeled.exog, *np.ones((2, len(labeled)))
         if problem.pilot is not None:
-            loadings = dense(family.loadings(problem.pilot, labeled))
+            loadings = family.loadings(problem.pilot, labeled)
             variances = family.variances(problem.pilot, labeled)
             precision = family.working_weights(problem.pilot, labeled) / variances
         if problem.has_domains and not problem.estimates_shares:
@@ -41,21 +49,21 @@ class Importance:
             precision = 1 / variances
         centered = labeled.endog - labeled.endog.mean(axis=0)
         classes = whitener(gram(centered)) if centered.shape[1] > 1 else np.ones((1, 1))
-        loadings = loadings @ whitener(gram(loadings, weights**2 * variances))
+        loadings = orthonormal(loadings, weights**2 * variances)
         return cls(problem.sampling, loadings, classes, precision / precision.mean())
 
     @property
     def of_rows(self) -> Array:
         """The factor on each row's squared error."""
-        return self.sampling.weights**2 * np.square(self.loadings).sum(axis=1)
+        return self.sampling.weights**2 * row_squares(self.loadings)
 
-    def deviations(self, residuals: Array) -> Array:
+    def deviations(self, residuals: Array) -> Matrix:
         """Terms whose squares sum to the variance from these residuals, under the sampling."""
         scores = row_kron(residuals @ self.classes, self.loadings)
-        return np.vstack(self.sampling.deviations(scores))
+        return vstack(self.sampling.deviations(scores))
 
     def variance(self, residuals: Array) -> float:
-        return float(np.square(self.deviations(residuals)).sum())
+        return sum_of_squares(self.deviations(residuals))
 
 
 def _domain_variances(labels: Array, domains: Array) -> Array:

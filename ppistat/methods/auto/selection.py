@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block
-from ...core.linalg import dense
+from ...core.blocks import Array, Block, Matrix
 from ...covariance.leverage import FULL_LEVERAGE
 from ...equation.problem import Problem
 from ..calibration.outcome import model_terms
@@ -34,7 +33,7 @@ class Validated(Stepwise):
     """A stepwise regression that is judged by its deleted residuals."""
 
     def __init__(
-        self, base: Array, endog: Array, weights: Array, block: Block, importance: Array
+        self, base: Matrix, endog: Array, weights: Array, block: Block, importance: Array
     ) -> None:
         super().__init__(base, endog, weights, block)
         self._importance = importance / weights
@@ -43,7 +42,7 @@ class Validated(Stepwise):
 
     def _loss(self, directions: Array) -> float:
         """With these directions added. A row that they pass through keeps the error that it had."""
-        kept = 1 - np.square(self._basis).sum(axis=1)
+        kept = 1 - self._base_leverage - np.square(self._added).sum(axis=1)
         left = kept - np.square(directions).sum(axis=1)
         before, after = (
             np.square(e).sum(axis=1)
@@ -139,7 +138,7 @@ def choose(problem: Problem, importance: Importance) -> Choice:
     labeled, proxy = problem.labeled, problem.predictions[0]
     weights = problem.sampling.weights * importance.precision
     fit = Validated(
-        dense(labeled.exog), labeled.endog @ importance.classes, weights, proxy, importance.of_rows
+        labeled.exog, labeled.endog @ importance.classes, weights, proxy, importance.of_rows
     )
     fit.enter([constant])
     groups, first = predictor_groups(problem), len(fit.columns)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.blocks import Array, Block
-from ...core.linalg import dense
+from ...core.linalg import column_products, sum_of_squares
 from ...covariance.corrections.deletion import deletion
 from ...equation.problem import Estimate, Problem
 from ...equation.rectified import rectified
 from ...sampling.stages import Sampling
 from ..calibration.outcome import describe
-from ..calibration.regressors import Average, Regressor, constant, evaluate
+from ..calibration.regression import Regression
+from ..calibration.regressors import Average, Regressor, evaluate
 from .importance import Importance
 from .selection import predictor_groups
 
@@ -61,9 +62,9 @@ class Weighted:
         mean = family.mean(problem.pilot, labeled)
         errors, proxy = labeled.endog - mean, rescale(problem.predictions[0]) - mean
         true, made_up = importance.deviations(errors), importance.deviations(proxy)
-        if np.square(made_up).sum() <= 1e-20 * np.square(true).sum() or not made_up.any():
+        if (spread := sum_of_squares(made_up)) <= 1e-20 * sum_of_squares(true):
             return None
-        lam = float((true * made_up).sum() / np.square(made_up).sum())
+        lam = float(column_products(true, made_up).sum() / spread)
         own = cls(rescale, max(lam, 0.0) if problem.learned else lam, slopes, regressors, weights)
         delete = deletion(problem, problem.pilot, regressors, weights, own._model_leverage(problem))
         return replace(own, variance=importance.variance(delete(errors - own.lam * proxy)))
@@ -102,24 +103,15 @@ Rescaling = tuple[Callable[[Block], Array], Array, Array]
 def _rescaled(problem: Problem, columns: list[Regressor], weights: Array) -> Rescaling:
     """The regression on the predictions: by themselves, or for a mean also on the domains."""
     proxy, regression = problem.predictions[0], problem.family.is_regression
-
-    def basis(block: Block) -> Array:
-        if regression:
-            return evaluate([constant, *columns], block)
-        return np.hstack([dense(block.exog), evaluate(columns, block)])
-
-    own = basis(proxy)
-    root = np.sqrt(weights)[:, None]
-    scale = np.linalg.norm(own * root, axis=0)
-    solution = np.linalg.lstsq(own * root / scale, problem.labeled.endog * root, rcond=None)[0]
-    coefs = solution / scale[:, None]
-    width = 1 if regression else proxy.exog.shape[1]
+    ones, added = np.ones((len(proxy), 1)), evaluate(columns, proxy)
+    fit = Regression(ones if regression else proxy.exog, added, weights)
+    on_base, on_added, _ = fit.fit(problem.labeled.endog)
 
     def rescale(block: Block) -> Array:
-        level = coefs[:1] if regression else block.exog @ coefs[:width]
-        return level + evaluate(columns, block) @ coefs[width:]
+        level = on_base if regression else block.exog @ on_base
+        return level + evaluate(columns, block) @ on_added
 
-    return rescale, describe(problem, columns)[0], own if regression else own[:, width:]
+    return rescale, describe(problem, columns)[0], np.hstack([ones, added]) if regression else added
 
 
 def _each_class_by_its_own(problem: Problem, predicted: list[Regressor]) -> Rescaling | None:

@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block
-from ...core.linalg import dense, gram, least_squares, solve
+from ...core.blocks import Array, Block, Matrix
+from ...core.linalg import compact, dense, solve
 from ...core.solver import Jacobian
 from ...equation.problem import Equation, Estimate, Problem
 from ...families.base import Family
+from .regression import Regression
 from .regressors import Average, Indicator, Prediction, Regressor, evaluate
+
+
+@dataclass(frozen=True)
+class Gap:
+    """mean_all a z' - Σ w a z', for z = (exog, added); and the added columns' mean squares."""
+
+    on_exog: Matrix
+    on_added: Array
+    spreads: Array
 
 
 def calibrate_outcome(
@@ -26,49 +37,46 @@ def calibrate_outcome(
     Also returns each column's mean square over all rows, about its mean on the labeled ones.
     """
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights * precision
-    width, pilot = labeled.exog.shape[1], problem.pilot
-    basis, rotate = calibration_basis(problem, columns)
-    coefs = least_squares(basis, labeled.endog, weights)
-    on_exog, on_added = np.split(rotate @ coefs, [width])
+    regression, pilot = Regression.of(problem, columns, weights), problem.pilot
+    on_exog, on_added, residuals = regression.fit(labeled.endog)
 
     def recalibrate(block: Block) -> Block:
         return block.with_endog(block.exog @ on_exog + evaluate(columns, block) @ on_added)
 
-    gap_at = partial(calibration_gap, problem, columns, basis, rotate)
     if family.canonical:
         # The loadings do not move with θ, so m enters only through the gap, and is never formed.
-        gap, spreads = gap_at(np.zeros(len(problem.names)))
-        params, information = _root_from_gap(problem, gap, coefs, pilot)
+        gap = calibration_gap(problem, columns, np.zeros(len(problem.names)))
+        shift = (gap.on_exog @ on_exog + gap.on_added @ on_added).T.ravel()
+        params, information = _root_from_gap(problem, gap, shift, pilot)
     else:
         params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
-        gap, spreads = gap_at(params)
-    extra = basis @ solve(gram(basis, weights), gap.T) * np.reshape(precision, (-1, 1))
+        gap = calibration_gap(problem, columns, params)
+    extra = regression.weights_for(gap.on_exog, gap.on_added)
+    extra = extra * (precision if np.isscalar(precision) else np.reshape(precision, (-1, 1)))
 
     lam, remark = describe(problem, columns)
     return Estimate(
         problem,
         params,
         lam,
-        residuals=labeled.endog - basis @ coefs,
-        loadings=dense(family.loadings(params, labeled)) + extra,
+        residuals=residuals,
+        loadings=compact(family.loadings(params, labeled)) + extra,
         information=information,
         proxy_scores=lambda block: family.scores(params, recalibrate(block)),
-        regressors=basis[:, width:],
+        regressors=regression.basis,
         regression_weights=weights,
         calibrated=True,
         remark=remark,
-    ), spreads
+    ), gap.spreads
 
 
-def calibration_gap(
-    problem: Problem, columns: list[Regressor], basis: Array, rotate: Array, params: Array
-) -> tuple[Array, Array]:
-    """mean_all a z' - Σ w a z', and the added columns' mean squared deviations."""
-    family, weights, (proxy, pool) = problem.family, problem.sampling.weights, problem.predictions
+def calibration_gap(problem: Problem, columns: list[Regressor], params: Array) -> Gap:
+    weights, (proxy, pool) = problem.sampling.weights, problem.predictions
     centers = weights @ evaluate(columns, proxy) / weights.sum()
-    sums, squares = pool.sum(partial(_cross_products, family, params, columns, centers))
-    sample = (dense(family.loadings(params, problem.labeled)).T * weights) @ basis
-    return sums @ rotate / pool.size - sample, squares / pool.size
+    products = partial(_cross_products, problem.family, params, columns, centers)
+    on_exog, on_added, squares = (each / pool.size for each in pool.sum(products))
+    own = products(replace(proxy, weights=weights))
+    return Gap(on_exog - own[0], on_added - own[1], squares)
 
 
 def describe(problem: Problem, columns: list[Regressor]) -> tuple[Array, str]:
@@ -82,40 +90,29 @@ def describe(problem: Problem, columns: list[Regressor]) -> tuple[Array, str]:
 
 
 def _root_from_gap(
-    problem: Problem, gap: Array, coefs: Array, pilot: Array | None
-) -> tuple[Array, Callable[[Jacobian], Array]]:
-    family, labeled, shift = problem.family, problem.labeled, (gap @ coefs).T.ravel()
+    problem: Problem, gap: Gap, shift: Array, pilot: Array | None
+) -> tuple[Array, Callable[[Jacobian], Matrix]]:
+    family, labeled = problem.family, problem.labeled
     if family.is_regression and family.linear and labeled.offset is None:
         # For least squares the gap holds X'X too, so no further pass is needed.
         value, information = Equation(problem, 0.0, shift)(np.zeros(len(shift)), "observed")
-        information = information + gap[:, : len(shift)]
+        information = information + gap.on_exog
         return solve(information, value), lambda kind: information
     blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
     return Equation(blank, 1.0, shift).root(pilot)
 
 
-def calibration_basis(problem: Problem, columns: list[Regressor]) -> tuple[Array, Array]:
-    """z on the labeled rows, rotated to make the added columns orthonormal; and the rotation."""
-    exog, added = dense(problem.labeled.exog), evaluate(columns, problem.predictions[0])
-    weights, width = problem.sampling.weights, exog.shape[1]
-    rotate = np.eye(width + len(columns))
-    if columns:
-        rotate[:width, width:] = -least_squares(exog, added, weights)
-        added = added + exog @ rotate[:width, width:]
-        inverse = np.linalg.inv(np.linalg.qr(added * np.sqrt(weights)[:, None])[1])
-        rotate[:, width:], added = rotate[:, width:] @ inverse, added @ inverse
-    return np.hstack([exog, added]), rotate
-
-
 def _cross_products(
     family: Family, params: Array, columns: list[Regressor], centers: Array, block: Block
-) -> tuple[Array, Array]:
+) -> tuple[Matrix, Array, Array]:
+    """Σ d a exog', Σ d a added', and Σ d (added - centers)²."""
     loadings, added = family.loadings(params, block).T, evaluate(columns, block)
     if block.weights is not None:
         loadings = loadings * block.weights
-    products = np.hstack([dense(loadings @ block.exog), loadings @ added])
+    on_exog, on_added = loadings @ block.exog, loadings @ added
     added -= centers
-    return products, np.einsum("ij,ij->j", block.weighted(added), added)
+    on_exog = dense(on_exog) if family.is_regression else compact(on_exog)
+    return on_exog, on_added, np.einsum("ij,ij->j", block.weighted(added), added)
 
 
 def _blank(classes: int, block: Block) -> Block:
@@ -146,10 +143,9 @@ def _slopes(problem: Problem, columns: list[Regressor]) -> Array:
     """Each predictor's slope in the linear calibration: what plays the part of λ."""
     labeled, classes = problem.labeled, problem.labeled.endog.shape[1]
     columns = [c for c in columns if not isinstance(c, partial) or c.func is _fitted_mean]
-    basis, rotate = calibration_basis(problem, columns)
-    coefs = rotate @ least_squares(basis, labeled.endog, problem.sampling.weights)
+    coefs = Regression.of(problem, columns, problem.sampling.weights).fit(labeled.endog)[1]
     lam = np.zeros(len(problem.predictors))
-    for column, row in zip(columns, coefs[labeled.exog.shape[1] :], strict=True):
+    for column, row in zip(columns, coefs, strict=True):
         parts = (
             zip(column.parts, column.weights, strict=True)
             if isinstance(column, Average)

@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block
-from ...core.linalg import dense, gram, least_squares, row_kron, solve
+from ...core.blocks import Array, Block, Matrix
+from ...core.linalg import compact, row_kron, vstack
 from ...core.solver import Jacobian, linear_root, newton
 from ...equation.problem import Equation, Estimate, Problem
-from .outcome import calibration_basis, calibration_gap, describe
+from .outcome import calibration_gap, describe
+from .regression import Regression
 from .regressors import Regressor, evaluate
 
 
@@ -24,10 +25,8 @@ def calibrate_phase_two(problem: Problem, columns: list[Regressor]) -> Estimate:
     plain = problem.map_predictions(lambda block: replace(block, weights=None))
     plain = replace(plain, sampling=replace(problem.sampling, weights=weights))
     start = Equation(problem, 0.0).solve(problem.pilot)[0]
-    basis, rotate = calibration_basis(plain, columns)
-    gap = calibration_gap(plain, columns, basis, rotate, start)[0]
-    extra = basis @ solve(gram(basis, weights), gap.T)
-    steps = np.ones(len(start)) if family.linear else 1e-5 * family.scale(start, labeled)
+    regression, gap = Regression.of(plain, columns, weights), calibration_gap(plain, columns, start)
+    extra = regression.weights_for(gap.on_exog, gap.on_added)
 
     def errors(params: Array) -> Array:
         return labeled.weighted(labeled.endog - family.mean(params, labeled))
@@ -35,24 +34,33 @@ def calibrate_phase_two(problem: Problem, columns: list[Regressor]) -> Estimate:
     def shift(params: Array) -> Array:
         return ((errors(params).T * weights) @ extra).ravel()
 
-    def equation(params: Array, kind: Jacobian) -> tuple[Array, Array]:
+    def slopes(params: Array) -> Matrix:
+        """Minus the Jacobian of `shift`."""
+        if family.is_regression:
+            steps = np.ones(len(start)) if family.linear else 1e-5 * family.scale(start, labeled)
+            changes = [shift(params - step) - shift(params + step) for step in np.diag(steps)]
+            return np.column_stack(changes) / (2 * steps)
+        # A domain's mean moves its own rows alone, and the same for each class.
+        moved = (errors(0 * params) - errors(0 * params + 1))[:, :1] * weights[:, None]
+        own, classes = extra.T @ (compact(labeled.exog) * moved), np.eye(labeled.endog.shape[1])
+        return vstack([row_kron(np.tile(each, (len(own), 1)), own) for each in classes])
+
+    def equation(params: Array, kind: Jacobian) -> tuple[Array, Matrix]:
         value, information = Equation(problem, 0.0, shift(params))(params, kind)
         if kind:
-            changes = [shift(params - step) - shift(params + step) for step in np.diag(steps)]
-            information = information + np.column_stack(changes) / (2 * steps)
+            information = information + slopes(params)
         return value, information
 
     if family.linear:
         params = linear_root(equation, start)[0]
     else:
         params = newton(equation, start, partial(family.scale, block=labeled), concave=False)[0]
-    coefs = least_squares(basis, errors(params), weights)
-    on_exog, on_added = np.split(rotate @ coefs, [labeled.exog.shape[1]])
+    on_exog, on_added, residuals = regression.fit(errors(params))
 
     def unweighted(values: Array, block: Block) -> Array:
         return values / block.weighted(np.ones((len(block), 1)))
 
-    def proxy_scores(block: Block) -> Array:
+    def proxy_scores(block: Block) -> Matrix:
         fitted = block.exog @ on_exog + evaluate(columns, block) @ on_added
         return row_kron(unweighted(fitted, block), family.loadings(params, block))
 
@@ -61,11 +69,11 @@ def calibrate_phase_two(problem: Problem, columns: list[Regressor]) -> Estimate:
         problem,
         params,
         lam,
-        residuals=unweighted(errors(params) - basis @ coefs, labeled),
-        loadings=dense(family.loadings(params, labeled)) + extra,
+        residuals=unweighted(residuals, labeled),
+        loadings=compact(family.loadings(params, labeled)) + extra,
         information=lambda kind: equation(params, kind)[1],
         proxy_scores=proxy_scores,
-        regressors=basis[:, labeled.exog.shape[1] :],
+        regressors=regression.basis,
         calibrated=True,
         remark=f"{remark} As in R, only the second phase's weights were calibrated. method='auto' "
         "uses the survey's weights too, which is more precise.",

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block
-from ...core.linalg import dense, least_squares
+from ...core.blocks import Array, Block, Matrix
+from ...core.factored import WIDE
+from ...core.linalg import compact, least_squares, orthonormal, row_squares
 from ...equation.problem import Problem
 
 Regressor = Callable[[Block], Array]
@@ -61,34 +62,45 @@ def evaluate(columns: Sequence[Regressor], block: Block) -> Array:
 class Stepwise:
     """Weighted least squares on `base` that takes in further columns a group at a time."""
 
-    def __init__(self, base: Array, endog: Array, weights: Array, block: Block) -> None:
+    def __init__(self, base: Matrix, endog: Array, weights: Array, block: Block) -> None:
         self._root = np.sqrt(weights)[:, None]
         self._block = block
-        self._basis = np.linalg.qr(base * self._root)[0]
-        self._residuals = self._remainder(endog * self._root, self._basis)
+        if base.shape[1] > WIDE:
+            self._base = orthonormal(base, weights) * self._root
+        else:
+            self._base = np.linalg.qr(compact(base) * self._root)[0]
+        self._added = np.empty((len(block), 0))
+        self._residuals = self._unexplained(endog * self._root)
         self._negligible = 1e-27 * np.square(endog * self._root).sum()
         self.columns: list[Regressor] = []
 
     @classmethod
     def on_model_columns(cls, problem: Problem) -> Stepwise:
         labeled, proxy = problem.labeled, problem.predictions[0]
-        return cls(dense(labeled.exog), labeled.endog, problem.sampling.weights, proxy)
+        return cls(labeled.exog, labeled.endog, problem.sampling.weights, proxy)
 
     @staticmethod
-    def _remainder(values: Array, basis: Array) -> Array:
+    def _remainder(values: Array, basis: Matrix) -> Array:
         for _ in range(2):  # twice is enough to be orthogonal to rounding error
-            values = values - basis @ (basis.T @ values)
+            values = values - basis @ (values.T @ basis).T
         return values
+
+    def _unexplained(self, values: Array) -> Array:
+        return self._remainder(self._remainder(values, self._base), self._added)
+
+    @cached_property
+    def _base_leverage(self) -> Array:
+        return row_squares(self._base)
 
     def _directions(self, group: Group) -> tuple[list[Regressor], Array]:
         """The columns of `group` that bring something new, and an orthonormal basis of that."""
         values = evaluate(group, self._block) * self._root
-        remainders = self._remainder(values, self._basis)
+        remainders = self._unexplained(values)
         kept: list[Regressor] = []
         directions = np.empty((len(values), 0))
         for column, whole, part in zip(group, values.T, remainders.T, strict=True):
             part = self._remainder(part, directions)
-            room = self._basis.shape[1] + len(kept) + 2 < len(values)
+            room = self._base.shape[1] + self._added.shape[1] + len(kept) + 2 < len(values)
             if room and np.linalg.norm(part) > 1e-11 * np.linalg.norm(whole):
                 kept.append(column)
                 directions = np.column_stack([directions, part / np.linalg.norm(part)])
@@ -115,7 +127,7 @@ class Stepwise:
     def enter(self, group: Group) -> None:
         kept, directions = self._directions(group)
         self.columns += kept
-        self._basis = np.column_stack([self._basis, directions])
+        self._added = np.column_stack([self._added, directions])
         self._residuals = self._remainder(self._residuals, directions)
 
     def select(self, groups: Sequence[Group]) -> list[Group]:

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block
-from ...core.linalg import gram, solve, whitener
+from ...core.blocks import Array, Block, Matrix
+from ...core.linalg import dense, gram, inverse, solve, whitener
 from ...equation.problem import Equation, Estimate, Problem
 from ...errors import NoRoot
 from ...families.base import Family
@@ -21,7 +21,7 @@ def g_weights(problem: Problem, auxiliary: Callable[[Block], Array]) -> tuple[Ar
     Returns g, the centered and whitened auxiliaries on the labeled rows, and the whitening matrix.
     """
     proxy, pool = problem.predictions
-    weights, values = problem.sampling.weights, auxiliary(proxy)
+    weights, values = problem.sampling.weights, dense(auxiliary(proxy))
     center = weights @ values / weights.sum()
     spread = gram(values - center, weights)
     flat = spread.diagonal() <= 1e-20 * (weights @ np.square(values))
@@ -64,7 +64,7 @@ def calibrate_scores(problem: Problem, iterate: bool = False) -> Estimate:
 
     coefs, residuals = _regress(weights, basis, family.scores(params, labeled))
     matrix = whiten @ coefs
-    bread = problem.to_user(solve(information, np.eye(len(params))))
+    bread = problem.to_user(dense(inverse(information)))
     return Estimate(
         problem,
         params,
@@ -83,8 +83,9 @@ def _projected_scores(family: Family, params: Array, matrix: Array, block: Block
     return family.scores(params, block) @ matrix
 
 
-def _regress(weights: Array, basis: Array, scores: Array) -> tuple[Array, Array]:
+def _regress(weights: Array, basis: Array, scores: Matrix) -> tuple[Array, Array]:
     """Coefficients and residuals of the scores on a constant and the whitened `basis`."""
+    scores = dense(scores)
     coefs = (basis.T * weights) @ scores
     return coefs, scores - weights @ scores / weights.sum() - basis @ coefs
 

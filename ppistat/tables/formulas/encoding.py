@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment, PatsyError, Term, design_matrix_builders
 from patsy.builtins import C
+from scipy import sparse
 
 from ...core.blocks import Array
+from ...core.factored import WIDE, Factored, one_hot
 from ...errors import PPIError, listing, show
 from .. import limits
 from ..columns import (
@@ -30,6 +32,7 @@ from .parsing import too_many_columns
 
 #: A product of factors: each one's code, with its contrast matrix if it is categorical.
 Subterm = tuple[tuple[str, Array | None], ...]
+_FEW_LEVELS = 12  # dense columns are quicker than codes up to here
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class FormulaLayout:
     subterms: list[Subterm]
     names: list[str]
     terms: dict[str, list[int]]
+    #: If some subterm has so many indicators that it had better stay codes: the other columns.
+    plain_columns: list[int] | None = None
 
     @classmethod
     def learn(
@@ -65,7 +70,10 @@ class FormulaLayout:
         ]
         slices = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
         levels = {code: s.levels for code, s in samples.items() if s.levels is not None}
-        return cls(dict(factors), levels, subterms, info.column_names, slices)
+        widths = [each.num_columns for coding in info.term_codings.values() for each in coding]
+        plain = np.repeat([not _is_large(subterm) for subterm in subterms], widths)
+        places = np.flatnonzero(plain).tolist() if len(plain) > WIDE and not plain.all() else None
+        return cls(dict(factors), levels, subterms, info.column_names, slices, places)
 
     @property
     def variables(self) -> list[list[Column]]:
@@ -79,21 +87,21 @@ class FormulaLayout:
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         values = {code: self._evaluate(code, frame) for code in self.factors}
-        # In column order each column is one contiguous copy, and blocks of rows are still views.
-        matrix = np.empty((len(frame), len(self.names)), order="F")
-        out = iter(matrix.T)
-        for subterm in self.subterms:
-            parts = [
-                list(values[code].T if contrast is None else contrast.T.take(values[code], axis=1))
-                for code, contrast in subterm
-            ]
-            # As in patsy, the leftmost factor's columns vary fastest.
-            for combination in itertools.product(*parts[::-1]):
-                column = next(out)
-                column[:] = combination[0] if combination else 1.0
-                for part in combination[1:]:
-                    column *= part
-        return matrix
+        return _columns(self.subterms, values, len(frame))
+
+    def coded(self, frame: pd.DataFrame) -> Factored:
+        """The same matrix, with each large factor as its codes times its contrasts."""
+        values = {code: self._evaluate(code, frame) for code in self.factors}
+        starts = np.cumsum([0, *(_width(subterm, values) for subterm in self.subterms)])
+        terms = []
+        for subterm, (start, end) in zip(self.subterms, itertools.pairwise(starts), strict=True):
+            if _is_large(subterm):
+                rows, contrasts = _indicators(subterm, values, len(frame))
+                terms.append((rows, contrasts @ one_hot(np.arange(start, end), starts[-1])))
+        if plain := [subterm for subterm in self.subterms if not _is_large(subterm)]:
+            selector = one_hot(np.array(self.plain_columns), starts[-1]).toarray()
+            terms.append((_columns(plain, values, len(frame)), selector))
+        return Factored((len(frame), starts[-1]), None, terms)
 
     def _evaluate(self, code: str, frame: pd.DataFrame) -> Array:
         factor = self.factors[code]
@@ -120,6 +128,50 @@ class FormulaLayout:
                 f"{listing(self.levels[code])}). Label such rows, merge the level or drop them."
             )
         return codes
+
+
+def _is_large(subterm: Subterm) -> bool:
+    return math.prod(len(contrast) for _, contrast in subterm if contrast is not None) > _FEW_LEVELS
+
+
+def _width(subterm: Subterm, values: dict[str, Array]) -> int:
+    return math.prod((values[code] if c is None else c).shape[1] for code, c in subterm)
+
+
+def _columns(subterms: Sequence[Subterm], values: dict[str, Array], rows: int) -> Array:
+    # In column order each column is one contiguous copy, and blocks of rows are still views.
+    matrix = np.empty((rows, sum(_width(subterm, values) for subterm in subterms)), order="F")
+    out = iter(matrix.T)
+    for subterm in subterms:
+        parts = [
+            list(values[code].T if contrast is None else contrast.T.take(values[code], axis=1))
+            for code, contrast in subterm
+        ]
+        # As in patsy, the leftmost factor's columns vary fastest.
+        for combination in itertools.product(*parts[::-1]):
+            column = next(out)
+            column[:] = combination[0] if combination else 1.0
+            for part in combination[1:]:
+                column *= part
+    return matrix
+
+
+def _indicators(
+    subterm: Subterm, values: dict[str, Array], rows: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """A column for each combination of levels, holding the numeric factors; and its contrasts."""
+    places, data = np.zeros((rows, 1), int), np.ones((rows, 1))
+    contrasts = sparse.csr_array(np.ones((1, 1)))
+    for code, contrast in subterm:
+        own = values[code][:, None]
+        if contrast is None:
+            data = (values[code][:, :, None] * data[:, None, :]).reshape(rows, -1)
+            own, contrast = np.arange(own.shape[2])[None], np.eye(own.shape[2])
+        places = (own[:, :, None] * contrasts.shape[0] + places[:, None, :]).reshape(rows, -1)
+        contrasts = sparse.csr_array(sparse.kron(sparse.csr_array(contrast), contrasts, "csr"))
+    starts = np.arange(rows + 1) * data.shape[1]
+    shape = rows, contrasts.shape[0]
+    return sparse.csr_array((data.ravel(), places.ravel(), starts), shape), contrasts
 
 
 @dataclass(frozen=True, eq=False)
