@@ -77,7 +77,7 @@ class Model:
             problem = problem.unpooled()
         record = make_record(data, options, *chosen.fit(problem, options))
         function = None
-        if problem.family.has_fitted_values:
+        if problem.family.has_fitted_values and not rows.absorbed:
             reader = rows.reader and replace(rows.reader, phase=None)
             width = len(rows.parameters.columns)
             function = RegressionFunction(problem.family, reader, rows.outcome.levels, width)

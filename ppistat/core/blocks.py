@@ -35,6 +35,8 @@ class Block:
     groups: Array | None = None
     #: Each row's stratum in the labels' design, where the first phase needs it.
     strata: Array | None = None
+    #: The levels of absorbed fixed effects, with a column for each factor.
+    levels: Array | None = None
 
     def __len__(self) -> int:
         return len(self.endog)
@@ -43,6 +45,11 @@ class Block:
     def ids(self) -> Array:
         assert self.groups is not None
         return self.groups
+
+    @property
+    def level_codes(self) -> Array:
+        assert self.levels is not None
+        return self.levels
 
     def weighted(self, values: Matrix) -> Matrix:
         """`values`, shape (n, k), times the rows' weights."""
@@ -54,7 +61,9 @@ class Block:
     def split(self, width: int | None = None) -> list[Block]:
         """Views small enough for the cache, if each row takes `width` numbers."""
         if width is None:
-            width = self.exog.shape[1] if isinstance(self.exog, np.ndarray) else 1
+            # Sums by level cost their number for each block, so those had better be large.
+            by_level = self.levels is not None or not isinstance(self.exog, np.ndarray)
+            width = 1 if by_level else self.exog.shape[1]
         size = max(1024, _CACHE_CELLS // width)
         if len(self) <= size:
             return [self]

@@ -117,6 +117,12 @@ def least_squares(matrix: Array, values: Array, weights: Array) -> Array:
     return solve(gram(matrix, weights), (matrix.T * weights) @ values)
 
 
+def least_norm(matrix: Array, values: Array, weights: Array) -> Array:
+    """Least squares on columns that may be collinear or zero."""
+    whiten = whitener(gram(matrix, weights))
+    return whiten @ (whiten.T @ ((matrix.T * weights) @ values))
+
+
 def whitener(cov: Array) -> Array:
     """W with W' cov W = I, over the directions in which `cov` is not zero."""
     scale = np.sqrt(cov.diagonal())
@@ -157,6 +163,8 @@ def without_negative_part(cov: Matrix) -> Matrix:
 
 def condition(products: Array) -> float:
     """The condition number of X with unit columns, from X'X."""
+    if not products.diagonal().all():
+        return np.inf
     values = np.linalg.eigvalsh(rescaled(products, products.diagonal() ** -0.5))
     return float(np.sqrt(values[-1] / values[0])) if values[0] > 0 else np.inf
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -92,7 +92,15 @@ class Influence:
             ) from None
         score = problem.family.scores(params, problem.labeled) - problem.family.is_total * params
         rectifier = row_kron(estimate.residuals, estimate.loadings)
-        return cls(estimate, options, bread, score @ bread.T, rectifier @ bread.T)
+        influence = cls(estimate, options, bread, score @ bread.T, rectifier @ bread.T)
+        return (
+            influence if problem.absorbed is None else influence.times(problem.absorbed.inflation)
+        )
+
+    def times(self, factors: Array) -> Influence:
+        """With a factor on each label's residual."""
+        score, rectifier = (each * factors[:, None] for each in (self.score, self.rectifier))
+        return replace(self, score=score, rectifier=rectifier)
 
     @property
     def problem(self) -> Problem:

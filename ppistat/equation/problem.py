@@ -31,6 +31,16 @@ class Smoother(Protocol):
 
 
 @dataclass(frozen=True)
+class Absorbed:
+    """What fixed effects did to each label's residual, before they were taken out."""
+
+    #: The leverage that they would have if every row were labeled. Corrections may undo it.
+    leverage: Array
+    #: The factor that makes up for their further leverage among few labels.
+    inflation: Array
+
+
+@dataclass(frozen=True)
 class Problem:
     """What a method works from. Nothing here knows of frames or files."""
 
@@ -61,6 +71,13 @@ class Problem:
     first_phase: FirstPhase | None = None
     #: The other rows keep a large factor as codes, so their `exog` is `Factored`.
     is_coded: bool = False
+    absorbed: Absorbed | None = None
+    #: The problem of the labels alone, if it is another than this one with λ = 0.
+    alone: Problem | None = None
+
+    @property
+    def absorbed_df(self) -> float:
+        return 0.0 if self.absorbed is None else float(self.absorbed.leverage.sum())
 
     @property
     def has_domains(self) -> bool:
@@ -207,6 +224,11 @@ class Equation:
 
     def _explain(self, drift: Array | None) -> str:
         problem, where = self.problem, ""
+        if problem.absorbed is not None:
+            return (
+                "Too few labels share a level for the labels alone to give the slopes within "
+                "levels. Use predictions, label more rows or absorb fewer effects."
+            )
         if problem.family.linear:
             return (
                 "The estimating equation has no unique root: a denominator sums to zero, or a "

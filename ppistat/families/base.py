@@ -48,6 +48,8 @@ class Family(ABC):
     #: Predictions should lie between 0 and 1.
     expects_probabilities = False
     takes_offset = False
+    #: How many factors of fixed effects it can absorb without bias, however few labels a level has.
+    absorbs: float = 0
     classes: Classes = "refuse"
     link: Link | None = None
 

@@ -37,6 +37,8 @@ class GLMFamily(ResidualFamily):
         object.__setattr__(self, "link", link)
         object.__setattr__(self, "canonical", natural)
         object.__setattr__(self, "linear", natural and self.natural_link == "identity")
+        absorbs = {"identity": np.inf, "log": 1}.get(link_name(link), 0) if natural else 0
+        object.__setattr__(self, "absorbs", absorbs)
 
     @abstractmethod
     def variance(self, mu: Array) -> Array:

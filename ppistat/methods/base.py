@@ -58,6 +58,7 @@ class Method(ABC):
 def labels_only(problem: Problem, options: Options) -> Fit | None:
     """The fit with λ = 0 and the same covariance type, if it exists."""
     cov_type = COVARIANCES[options.cov_type].for_labels_only or options.cov_type
+    problem = problem.alone or problem
     if problem.pilot is not None:
         with suppress(NoRoot):
             return infer(rectified(problem, 0.0), replace(options, cov_type=cov_type))

@@ -14,4 +14,4 @@ class Classical(Method):
     refuses = SETS_LAM
 
     def estimate(self, problem: Problem, options: Options) -> Estimate:
-        return rectified(problem, 0.0)
+        return rectified(problem.alone or problem, 0.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -21,6 +22,7 @@ from ..sampling.first_phase import FirstPhase
 from ..sampling.stages import Sampling
 from ..tables.outcome import Outcome
 from ..tables.reader import BlockReader
+from .absorbed import without_effects
 from .checks import Screening
 from .first_phase import labeled_clusters
 from .labels import Parameters, check_label_count
@@ -68,6 +70,8 @@ class Rows(ABC):
     domain_sizes: tuple[int, ...] = ()
     #: If the other rows keep a large factor as codes: the model's other columns.
     plain_columns: list[int] | None = None
+    #: The names of the factors whose effects are absorbed.
+    absorbed: Sequence[str] = ()
 
     @abstractmethod
     def clustered(self, groups: object, finite: bool) -> Rows:
@@ -130,6 +134,8 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         is_coded=rows.plain_columns is not None,
     )
     doubts, non_probabilities = predictions.screening.report(predictions.found, problem, rows)
+    if rows.absorbed:
+        problem = without_effects(problem, rows.absorbed, rows.notes)
     problem = _conditioned(problem, rows.parameters.columns, rows.plain_columns)
     return ModelData(problem, rows, list(rows.notes.lines), non_probabilities, doubts)
 
@@ -148,11 +154,15 @@ def _conditioned(problem: Problem, columns: list[str], plain: list[int] | None) 
             problem = replace(problem, is_coded=False)
         else:
             transform, rotate = milder, partial(_rotate_plain_columns, milder)
+    if problem.transform is not None:
+        whole = problem.transform @ transform
+    else:
+        whole = np.kron(np.eye(problem.labeled.endog.shape[1]), transform)
     return replace(
         problem.map_predictions(rotate),
         labeled=rotate(problem.labeled),
         misclassified=None if problem.misclassified is None else rotate(problem.misclassified),
-        transform=np.kron(np.eye(problem.labeled.endog.shape[1]), transform),
+        transform=whole,
     )
 
 

@@ -69,7 +69,13 @@ class Specification:
     def used(self) -> list[Column]:
         """The columns that the model reads, before any predictor or labels' design."""
         factors = (factor.columns for factor in self.estimand.all_factors)
-        return unique(*factors, self.estimand.extras, self.groups, design_columns(self.survey))
+        return unique(
+            *factors,
+            self.estimand.extras,
+            *self.estimand.absorbed,
+            self.groups,
+            design_columns(self.survey),
+        )
 
     @property
     def known(self) -> list[Column]:
@@ -79,6 +85,12 @@ class Specification:
 
 def read_tables(spec: Specification, notes: Notes) -> TableRows:
     """Find the labeled rows and encode them, which fixes the encoding of all others."""
+    if spec.estimand.absorbed and spec.predictors.covariates:
+        raise PPIError(
+            "Absorbed fixed effects do not go with predicted covariates: the covariates are "
+            "demeaned on all rows, so all rows must have them. Write the effects as + C(...) "
+            "instead."
+        )
     estimand, family, tables = spec.estimand, spec.estimand.family, _split(spec, notes)
     frame = tables.labeled
     check_label_count(len(frame), 1)
@@ -101,13 +113,19 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
                 for code, factor in estimand.factors.items()
             }
         layout = FormulaLayout.learn(estimand.terms, factors, frame)
+        layout = layout.without_intercept() if estimand.absorbed else layout
         parameters = Parameters.of_regression(family, outcome, layout.names, layout.terms)
         parameters = replace(parameters, variables=layout.variables)
     census = None if spec.design is None else Frame.of(spec.design, tables)
     designed = None if spec.design is None else design_sampling(spec.design, census, tables, notes)
     first_phase, phase_reader = _first_phase(spec, census, tables, notes)
     reader = BlockReader(
-        layout, estimand.offset, estimand.exposure, estimand.denominator, phase_reader
+        layout,
+        estimand.offset,
+        estimand.exposure,
+        estimand.denominator,
+        phase_reader,
+        estimand.absorbed,
     )
     labels = outcome.labels(rated)
     check_range(family, labels, f"The outcome {left.code!r}", rated.index)
@@ -136,6 +154,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         designed=designed,
         domain_sizes=getattr(layout, "sizes", ()),
         plain_columns=getattr(layout, "plain_columns", None) if family.rotatable else None,
+        absorbed=["^".join(map(str, key)) for key in estimand.absorbed],
         phase_columns=[] if phase_reader is None else phase_reader.columns,
         spec=spec,
         tables=tables,
@@ -157,7 +176,9 @@ def _split(spec: Specification, notes: Notes) -> SplitRows:
     columns = None
     if predictors.columns is not None and predictors.learner is None:
         columns = unique(spec.used, predictors.columns, design_columns(spec.design))
-    required = unique(*(factor.required for factor in estimand.all_factors), estimand.extras)
+    required = unique(
+        *(factor.required for factor in estimand.all_factors), estimand.extras, *estimand.absorbed
+    )
     features: list[Column] = []
     if predictors.learner is not None:
         features = predictors.learner.features or estimand.variables or inputs.shared

@@ -23,7 +23,7 @@ _TAIL = 15  # the largest terms, which show how heavy the tail is
 def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
     """Warn of what makes the result itself doubtful."""
     problem, names = prepared.problem, np.array(prepared.problem.names)
-    labels, n = problem.labeled.endog, len(problem.labeled)
+    n = len(problem.labeled)
     for message in fit.covariance.cautions:
         notes.warn(message)
     if fit.covariance.lonely.any():
@@ -44,6 +44,12 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
             "cluster. Clusters cannot measure the error of such effects, nor of an intercept "
             "beside them, so do not use their intervals."
         )
+    if options.cov_type not in ("HC3", "cluster") and problem.absorbed_df > 0.1 * n:
+        notes.warn(
+            f"The fixed effects use up {problem.absorbed_df / n:.0%} of the labels, which "
+            f"cov_type={options.cov_type!r} does not allow for, so its intervals are too short. "
+            "Use method='auto', cov_type='HC3' or clusters."
+        )
     if problem.smoother is not None and options.cov_type == "two-sample":
         notes.warn(
             "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
@@ -57,7 +63,13 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
                 "Its interval stops at the values seen and may be too short. Label more rows."
             )
         return
-    _check_dominant_row(fit.covariance.shares(), labels, prepared.rows.index, problem.names, notes)
+    _check_dominant_row(
+        fit.covariance.shares(),
+        prepared.rows.labeled.endog,
+        prepared.rows.index,
+        problem.names,
+        notes,
+    )
     guarded = covariance_type(options).correction.allows_for_unseen
     params, share = fit.inference.params, problem.estimates_shares
     if share and guarded:

@@ -337,7 +337,8 @@ class PPIResults:
     def _regression(self, purpose: str) -> RegressionFunction:
         if self._function is None:
             raise PPIError(
-                f"{purpose} is for GLM and multinomial regressions. It is also lost in a saved "
+                f"{purpose} is for GLM and multinomial regressions without absorbed effects, which "
+                "are not estimated: write + C(...) for those. It is also lost in a saved "
                 "file, and in a pickle if the formula's functions cannot be pickled."
             )
         return self._function

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from patsy import Term
+from patsy import INTERCEPT, Term
 
 from ..errors import PPIError, listing, show
 from ..families.base import Family
 from .columns import Column, require, unique
+from .formulas.absorbed import Key, split_absorbed
 from .formulas.factors import Factor
 from .formulas.parsing import parse
 from .inputs import Heading
@@ -29,17 +30,23 @@ class Estimand:
     offset: Column = None
     exposure: Column = None
     denominator: Column = None
+    #: The factors whose effects are absorbed.
+    absorbed: Sequence[Key] = ()
 
     @classmethod
     def regression(
         cls, formula: str, family: Family, table: Heading, scope: Mapping[str, object]
     ) -> Estimand:
+        formula, absorbed = split_absorbed(formula, table.columns, table.role)
         left, terms = parse(formula)
+        if absorbed:
+            _check_absorbed(family, absorbed, terms)
+            terms = unique([INTERCEPT], terms)  # so that a factor's first level gets no column
         codes = unique([left], (factor.code for term in terms for factor in term.factors))
         factors = {code: Factor.parse(code, table.columns, table.role, scope) for code in codes}
         if any(factor.code == left for term in terms for factor in term.factors):
             raise PPIError(f"The outcome {show(left)} is on both sides of the formula.")
-        return cls(family, family.title, factors.pop(left), terms, factors)
+        return cls(family, family.title, factors.pop(left), terms, factors, absorbed=absorbed)
 
     @classmethod
     def descriptive(
@@ -105,6 +112,24 @@ class Estimand:
                 f"The outcome {listing(self.outcome.columns)} is on both sides of the formula."
             )
         return columns
+
+
+def _check_absorbed(family: Family, absorbed: list[Key], terms: list[Term]) -> None:
+    if not family.absorbs:
+        raise PPIError(
+            f"Fixed effects after '|' go with least squares and Poisson regression, not with "
+            f"{family.title}, whose slopes they bias unless each level has many labels. Write "
+            f"+ C({absorbed[-1][0]}) instead. For a bitwise or, write I(a | b)."
+        )
+    if len(absorbed) > family.absorbs:
+        raise PPIError(
+            f"{family.title} absorbs one factor: with more, levels with few labels would bias the "
+            f"slopes. Absorb the largest, and write the others as + C({absorbed[-1][0]})."
+        )
+    if not any(term.factors for term in terms):
+        raise PPIError(
+            "The formula has no covariate before '|'. For each level's mean, use ppi_mean."
+        )
 
 
 def _is_expression(outcome: str, columns: list[Column]) -> bool:

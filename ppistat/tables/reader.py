@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -14,6 +14,7 @@ import pandas as pd
 from ..core.blocks import Array, Block, Blocks, HeldBlocks, Matrix, Sum, total
 from ..errors import PPIError, show
 from .columns import Column, numbers, where
+from .ids import joint_ids
 from .sources.base import Columns
 from .split import SplitRows
 
@@ -49,6 +50,8 @@ class BlockReader:
     denominator: Column = None
     #: Adds what the first phase needs: weights, and the ids of clusters and strata.
     phase: Callable[[pd.DataFrame, Block], Block] | None = None
+    #: The columns of each factor whose effects are absorbed.
+    absorbed: Sequence[Sequence[Column]] = ()
 
     def __call__(self, frame: pd.DataFrame, endog: Array, coded: bool = False) -> Block:
         """`coded` keeps a formula's large factors as codes."""
@@ -64,6 +67,8 @@ class BlockReader:
         block = Block(
             (self.layout.coded if coded else self.layout.matrix)(frame), endog, offset, denominator
         )
+        if self.absorbed:
+            block = replace(block, levels=np.array([joint_ids(frame, k) for k in self.absorbed]).T)
         return block if self.phase is None else self.phase(frame, block)
 
 

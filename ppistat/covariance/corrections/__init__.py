@@ -57,8 +57,8 @@ class ClusterFactor(Correction):
     def adjust(self, influence: Influence) -> Influence:
         if not influence.options.use_correction:
             return influence
-        n = influence.n
-        factor = (n - 1) / max(n - influence.problem.labeled.exog.shape[1], 1)
+        n, problem = influence.n, influence.problem
+        factor = (n - 1) / max(n - problem.labeled.exog.shape[1] - problem.absorbed_df, 1)
         return replace(influence, cluster_factor=lambda count: factor * count / max(count - 1, 1))
 
     def df(self, influence: Influence, total: Total) -> Array | float:

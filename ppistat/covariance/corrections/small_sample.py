@@ -40,7 +40,17 @@ class SmallSample(Correction):
             center = (terms - sampling.centered(terms)) / weights[:, None]
             rectifier = rectifier - (delete(np.ones((influence.n, 1))) - 1) * center
         score = own(influence.score)
-        return replace(influence, score=score, rectifier=rectifier, center=center, deletes=True)
+        influence = replace(
+            influence, score=score, rectifier=rectifier, center=center, deletes=True
+        )
+        if problem.absorbed is None:
+            return influence
+        # A level has few labels, so deleting one would overcorrect. This is unbiased.
+        factors = (1 - problem.absorbed.leverage).clip(0.05) ** -0.5
+        return replace(
+            influence.times(factors),
+            rectifier=rectifier * (factors * problem.absorbed.inflation)[:, None],
+        )
 
     def floor(self, influence: Influence) -> Matrix | float:
         return unseen_errors(influence)
@@ -75,7 +85,6 @@ class SmallSample(Correction):
 def _most_df(influence: Influence) -> Array:
     regressors, width = influence.estimate.regressors, influence.problem.labeled.exog.shape[1]
     width += 0 if regressors is None else regressors.shape[1]
-    most = np.minimum(
-        influence.clusters_and_df[0] - 1, min(influence.sampling.df, influence.n - width)
-    )
+    spare = influence.n - width - influence.problem.absorbed_df
+    most = np.minimum(influence.clusters_and_df[0] - 1, min(influence.sampling.df, spare))
     return np.maximum(most, 1.0) + np.zeros(len(influence.bread))

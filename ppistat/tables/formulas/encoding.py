@@ -85,6 +85,11 @@ class FormulaLayout:
         ]
         return [each for each, span in zip(used, spans, strict=True) for _ in range(span)]
 
+    def without_intercept(self) -> FormulaLayout:
+        """For absorbed effects. Demeaned indicators are dense, so none stays a code."""
+        terms = {name: [at - 1 for at in each] for name, each in list(self.terms.items())[1:]}
+        return FormulaLayout(self.factors, self.levels, self.subterms[1:], self.names[1:], terms)
+
     def matrix(self, frame: pd.DataFrame) -> Array:
         values = {code: self._evaluate(code, frame) for code in self.factors}
         return _columns(self.subterms, values, len(frame))

@@ -58,6 +58,12 @@ class Factor:
             raise PPIError(
                 f'Cannot read the formula\'s term {show(code)}. Quote an odd name: Q("odd name").'
             ) from None
+        if isinstance(top := tree.body, ast.BinOp) and isinstance(top.op, ast.BitOr):
+            warn(
+                f"In {show(code)}, | is Python's bitwise or. If that is meant, write I({code}). "
+                "For fixed effects, write y ~ x | g without brackets; random effects are not "
+                "offered."
+            )
         dotted = _DottedColumns(columns)
         tree = dotted.visit(tree)
         eval_code = ast.unparse(tree) if dotted.found else code
