@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
+from ..core.threads import one_thread
 from ..covariance import CovType
 from ..equation.options import Feature, Options, Target
 from ..errors import Refused, known_keywords
@@ -61,6 +62,11 @@ class Model:
                 population of a survey, and is the default with one.
         """
         options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
+        with one_thread(self._rows.calls_user_code):
+            return self._fit(options)
+
+    def _fit(self, options: Options) -> PPIResults:
+        method, pool = options.method, options.pool
         data = self._clustered(options)._data(self._learner_use(options))
         problem, rows, chosen = data.problem, data.rows, METHODS[method]
         if chosen.uses_predictions and not chosen.tuned and data.non_probabilities:

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
+from ..core.threads import one_thread
 from ..equation.options import Missing
 from ..errors import Notes, PPIError, caller, check_option, show
 from ..predictors.failures import MissingPredictions
@@ -75,7 +76,8 @@ class Request:
             fills_predictions=self.missing_predictions == "fill",
             finite=self.design is not None and self.survey is None,
         )
-        return Model(read_tables(spec, notes))
+        with one_thread(estimand.calls_user_code):
+            return Model(read_tables(spec, notes))
 
 
 def callers_scope() -> Mapping[str, object]:

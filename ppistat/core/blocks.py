@@ -1,11 +1,11 @@
-"""Rows as arrays, and the one reduction through which all unlabeled rows are seen."""
+"""Rows as arrays, and sums of what is made of them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,27 @@ Matrix = Any  # a dense array, a sparse one-hot matrix of domains, or a `Factore
 Sum = TypeVar("Sum")  # anything that `add` can add
 
 _CACHE_CELLS = 2**16  # with its temporaries, a block of this many numbers stays in the L2 cache
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A matrix as its columns where they lie. Only a block's rows are ever copied together."""
+
+    columns: Sequence[Array]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.columns[0]), len(self.columns)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self.columns if column.strides[0])
+
+    def __getitem__(self, rows: slice) -> Columns:
+        return Columns([column[rows] for column in self.columns])
+
+    def toarray(self) -> Array:
+        return np.concatenate(self.columns).reshape(self.shape[::-1]).T
 
 
 @dataclass(frozen=True)
@@ -58,20 +79,27 @@ class Block:
     def with_endog(self, endog: Array) -> Block:
         return replace(self, endog=endog)
 
+    @property
+    def nbytes(self) -> int:
+        parts = (part for part in vars(self).values() if part is not None)
+        return sum(getattr(part, "nbytes", 16 * len(self)) for part in parts)
+
+    def __getitem__(self, rows: slice) -> Block:
+        return Block(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
+
+    def assembled(self) -> Block:
+        return replace(self, exog=self.exog.toarray()) if isinstance(self.exog, Columns) else self
+
     def split(self, width: int | None = None) -> list[Block]:
         """Views small enough for the cache, if each row takes `width` numbers."""
         if width is None:
             # Sums by level cost their number for each block, so those had better be large.
-            by_level = self.levels is not None or not isinstance(self.exog, np.ndarray)
-            width = 1 if by_level else self.exog.shape[1]
+            plain = self.levels is None and isinstance(self.exog, np.ndarray | Columns)
+            width = self.exog.shape[1] if plain else 1
         size = max(1024, _CACHE_CELLS // width)
         if len(self) <= size:
             return [self]
-        fields = list(vars(self).values())
-        return [
-            Block(*(None if part is None else part[at : at + size] for part in fields))  # type: ignore[arg-type]
-            for at in range(0, len(self), size)
-        ]
+        return [self[at : at + size] for at in range(0, len(self), size)]
 
 
 def add(left: Any, right: Any) -> Any:
@@ -85,68 +113,3 @@ def add(left: Any, right: Any) -> Any:
 
 def total(parts: Iterable[Any]) -> Any:
     return reduce(add, parts, None)
-
-
-def _negate(part: Any) -> Any:
-    if isinstance(part, tuple):
-        return tuple(map(_negate, part))
-    return None if part is None else -part
-
-
-class Blocks(Protocol):
-    """Rows that can be reduced. They may be in memory, in a file or on other machines."""
-
-    def reduce(self, function: Callable[[Block], Sum]) -> Sum | None: ...
-
-    def map(self, function: Callable[[Block], Block]) -> Blocks: ...
-
-
-@dataclass(frozen=True)
-class HeldBlocks:
-    blocks: Sequence[Block]
-
-    def reduce(self, function: Callable[[Block], Sum]) -> Sum:
-        return total(map(function, self.blocks))
-
-    def map(self, function: Callable[[Block], Block]) -> HeldBlocks:
-        return HeldBlocks([function(block) for block in self.blocks])
-
-
-@dataclass(frozen=True)
-class Pool:
-    """The rows that predictions are averaged over: `bulk`, plus `added`, less `removed`.
-
-    Both are the labeled rows. `removed` takes them out of a bulk that includes them, so that no row
-    ever has to be matched, and `added` puts them in as the method wants them.
-    """
-
-    bulk: Blocks
-    size: int
-    added: Block | None = None
-    removed: Block | None = None
-
-    def edits(self) -> list[tuple[int, Block]]:
-        """The blocks to add or subtract, with their signs."""
-        signed = ((1, self.added), (-1, self.removed))
-        return [(sign, b) for sign, b in signed if b is not None and self.added is not self.removed]
-
-    def sum(self, function: Callable[[Block], Sum]) -> Sum:
-        parts = [function(b) if sign > 0 else _negate(function(b)) for sign, b in self.edits()]
-        return total([self.bulk.reduce(function), *parts])
-
-    def map(self, function: Callable[[Block], Block]) -> Pool:
-        added, removed = (None if b is None else function(b) for b in (self.added, self.removed))
-        removed = added if self.added is self.removed else removed
-        return Pool(self.bulk.map(function), self.size, added, removed)
-
-    def unlabeled(self) -> Pool:
-        assert self.added is not None
-        return Pool(self.bulk, self.size - len(self.added), None, self.removed)
-
-    def thinned(self) -> Pool | None:
-        """A small part of a large pool in memory, whose root is a cheap start for the whole."""
-        if not isinstance(self.bulk, HeldBlocks) or len(self.bulk.blocks) < 24:
-            return None
-        blocks = self.bulk.blocks[::12]
-        mass = sum(len(b) if b.weights is None else b.weights.sum() for b in blocks)
-        return Pool(HeldBlocks(blocks), max(round(mass), 1))

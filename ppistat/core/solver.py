@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,9 @@ Evaluate = Callable[[Array, Jacobian], tuple[Array, Matrix]]
 _TOLERANCE = 1e-12
 _ROUNDING_FLOOR = 1e-8
 _LONGEST_STEP = 4.0
+_SHORT_STEP = 0.1
 _ITERATIONS = 60
+_ROUGH_ITERATIONS = 6
 _HALVINGS = 25
 
 
@@ -35,18 +38,18 @@ def newton(
     scale: Callable[[Array], Array],
     *,
     concave: bool,
-    rough: Array | None = None,
+    nearby: Evaluate | None = None,
 ) -> tuple[Array, Array]:
     """Find the root near `params`. Returns it with the last information matrix used.
 
     `evaluate(params, kind)` gives the equation's value and minus its Jacobian, which it may skip
     when `kind` is None. `scale` says what a large change of each parameter is. `concave` says that
-    the root maximizes something, so the information must be positive definite. `rough` is an
-    estimate of the information, good enough for the first step.
+    the root maximizes something, so the information must be positive definite. `nearby` is a
+    cheap equation that bends as this one does, and takes each step's square out of its error.
     """
-    value, information = evaluate(params, "observed" if rough is None else None)
+    value, information = evaluate(params, "observed")
     # `stale` bounds the relative error of the information; a step leaves an error of size × stale.
-    information, stale = (information, 0.0) if rough is None else (rough, 0.03)
+    stale = 0.0
     first, relative = None, None
     for _ in range(_ITERATIONS):
         scoring = concave and not is_definite(information)
@@ -63,6 +66,8 @@ def newton(
             return params + step, information
 
         refresh = size * stale * stale > _TOLERANCE
+        if nearby is not None and size < _SHORT_STEP and not scoring:
+            step = step + _bend(nearby, params, step, information)
         length = min(1.0, _LONGEST_STEP / size)
         for _ in range(_HALVINGS):
             trial = params + length * step
@@ -82,6 +87,27 @@ def newton(
         if refresh:
             information, stale = new_information, 0.0
     raise Diverged(relative)
+
+
+def _bend(nearby: Evaluate, params: Array, step: Array, information: Array) -> Array:
+    """Chebyshev's correction, from a second difference along the step."""
+    before, at, after = (nearby(params + sign * step, None)[0] for sign in (-1, 0, 1))
+    bend = solve(information, (before + after) / 2 - at)
+    return bend if np.isfinite(bend).all() else 0 * step
+
+
+def rough_root(evaluate: Evaluate, params: Array, scale: Callable[[Array], Array]) -> Array:
+    """A start for a costlier equation: the root to a few digits, or `params` if there is none."""
+    trial = params
+    with suppress(Diverged):
+        for _ in range(_ROUGH_ITERATIONS):
+            value, information = evaluate(trial, "observed")
+            step = _step(information, value, None)
+            size = float(np.abs(step / scale(trial)).max())
+            if size < _SHORT_STEP / 4:
+                return trial + step + _bend(evaluate, trial, step, information)
+            trial = trial + step / max(size, 1.0)
+    return params
 
 
 def linear_root(evaluate: Evaluate, params: Array) -> tuple[Array, Array]:

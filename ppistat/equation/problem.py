@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..core.blocks import Array, Block, Matrix, Pool
+from ..core.blocks import Array, Block, Matrix
 from ..core.factored import WIDE, Factored
-from ..core.solver import Diverged, Jacobian, linear_root, newton
+from ..core.pools import Pool
+from ..core.solver import Diverged, Jacobian, linear_root, newton, rough_root
 from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
 from ..sampling.first_phase import FirstPhase
@@ -20,6 +21,8 @@ from ..sampling.stages import Sampling
 
 if TYPE_CHECKING:
     from .steps import Curve
+
+_NEAR = 1e-6
 
 
 class Smoother(Protocol):
@@ -174,6 +177,10 @@ class Equation:
     problem: Problem
     lam: float
     shift: Array | float = 0.0
+    #: The predictions count as zero, since their part is in `shift`.
+    blank: bool = False
+    #: The pool's sums with their Jacobian, and the point at which a pass last took them.
+    known: list[tuple[Array, tuple[Array, Array]]] = field(default_factory=list)
 
     def __call__(self, params: Array, kind: Jacobian) -> tuple[Array, Matrix]:
         """The left side, and minus its Jacobian."""
@@ -183,8 +190,10 @@ class Equation:
             value, information = family.sums(params, problem.labeled, weights, kind)
             if self.lam:
                 proxy, pool = problem.predictions
-                sample = family.sums(params, proxy, weights, kind)
-                everywhere = pool.sum(partial(_quiet_sums, family, params, kind))
+                sample = block_sums(
+                    family, params, kind, self.blank, replace(proxy, weights=weights)
+                )
+                everywhere = self._everywhere(params, kind)
                 value = value + self.lam * (everywhere[0] / pool.size - sample[0])
                 information = information + self.lam * (everywhere[1] / pool.size - sample[1])
         if family.is_total:
@@ -192,6 +201,29 @@ class Equation:
         if problem.is_wide:
             return value + self.shift, Factored.diagonal_of(information)
         return value + self.shift, np.diag(information) if information.ndim == 1 else information
+
+    def _everywhere(self, params: Array, kind: Jacobian) -> tuple[Array, Array]:
+        family, pool = self.problem.family, self.problem.predictions[1]
+        observed = kind == "observed" or (kind is not None and family.canonical)
+        if self.known and np.array_equal(params, self.known[0][0]) and (observed or not kind):
+            return self.known[0][1]
+        sums = pool.sum(partial(block_sums, family, params, kind, self.blank))
+        if observed:
+            self.known[:] = [(params, sums)]
+        return sums
+
+    @cached_property
+    def on_sample(self) -> Equation | None:
+        """The same over a small part of a large pool."""
+        sample = self.problem.predictions[1].sample if self.lam else None
+        if sample is None:
+            return None
+        return Equation(replace(self.problem, pool=sample), self.lam, self.shift, self.blank)
+
+    def rough_root(self, start: Array) -> Array:
+        return rough_root(
+            self, start, partial(self.problem.family.scale, block=self.problem.labeled)
+        )
 
     def solve(self, start: Array | None = None) -> tuple[Array, Array]:
         """The root, and the information at or near it."""
@@ -209,18 +241,27 @@ class Equation:
     def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Matrix]]:
         """The root, and a way to get the information exactly there, which may cost a pass."""
         params, last = self.solve(start)
-        return params, lambda kind: last if self.problem.family.linear else self(params, kind)[1]
+        return (
+            params,
+            lambda kind: last if self.problem.family.linear else self._information(params, kind),
+        )
+
+    def _information(self, params: Array, kind: Jacobian) -> Matrix:
+        """A pass so near the root serves too, with the sample to say what the last step changed."""
+        family = self.problem.family
+        if self.known and self.on_sample and (kind == "observed" or family.canonical):
+            near = self.known[0][0]
+            if np.abs((params - near) / family.scale(params, self.problem.labeled)).max() < _NEAR:
+                change = self.on_sample(params, kind)[1] - self.on_sample(near, kind)[1]
+                return self(near, kind)[1] + change
+        return self(params, kind)[1]
 
     def _newton(self, params: Array) -> tuple[Array, Array]:
-        problem, rough = self.problem, None
-        thinned = problem.predictions[1].thinned() if self.lam else None
-        if thinned is not None:
-            with suppress(Diverged):
-                params, rough = replace(self, problem=replace(problem, pool=thinned))._newton(
-                    params
-                )
-        scale = partial(problem.family.scale, block=problem.labeled)
-        return newton(self, params, scale, concave=problem.family.concave, rough=rough)
+        family, nearby = self.problem.family, self.on_sample
+        if nearby is not None and not self.known:
+            params = nearby.rough_root(params)
+        scale = partial(family.scale, block=self.problem.labeled)
+        return newton(self, params, scale, concave=family.concave, nearby=nearby)
 
     def _explain(self, drift: Array | None) -> str:
         problem, where = self.problem, ""
@@ -256,7 +297,13 @@ def _next_start(starts: Iterator[Array]) -> Array | None:
     return None
 
 
-def _quiet_sums(family: Family, params: Array, kind: Jacobian, block: Block) -> tuple[Array, Array]:
+def block_sums(
+    family: Family, params: Array, kind: Jacobian, blank: bool, block: Block
+) -> tuple[Array, Array]:
+    if blank:
+        block = block.with_endog(
+            np.broadcast_to(0.0, (len(block), len(params) // block.exog.shape[1]))
+        )
     with np.errstate(all="ignore"):  # numpy's error state does not travel to other workers
         return family.sums(params, block, block.weights, kind)
 

@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ..core.blocks import Array, Block, Blocks
+from ..core.blocks import Array, Block
+from ..core.pools import Blocks
 from ..core.selection import OrderStatistics
 from .problem import Estimate, Problem
 

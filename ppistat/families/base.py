@@ -67,6 +67,11 @@ class Family(ABC):
         return -self.sums(np.asarray(params, float), block, None, "observed")[1]
 
     @property
+    def is_custom(self) -> bool:
+        """Whether it may run the user's code."""
+        return not (self.has_residuals or self.q)
+
+    @property
     def title(self) -> str:
         return type(self).__name__
 

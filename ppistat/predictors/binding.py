@@ -26,8 +26,9 @@ from ..tables.columns import (
     unique,
 )
 from ..tables.estimand import Estimand
+from ..tables.kept import Kept
 from ..tables.outcome import Outcome
-from ..tables.split import SplitRows
+from ..tables.split import Reading, SplitRows
 from . import leakage
 from .crossfit import CrossFit, CrossFitted, cross_fit
 from .failures import Checked, Encoded, Substitution
@@ -56,7 +57,7 @@ class LearnerUse(Enum):
 class ChunkPredictor:
     #: From a chunk, and the chunk with predicted covariates put in: predictions, and features.
     predict: Callable[[pd.DataFrame, pd.DataFrame], tuple[Array, Array | None]]
-    columns: Sequence[Column] | None
+    reading: Reading
     #: The labeled rows' out-of-fold predictions.
     held_out: Array | None = None
     smoother: Smoother | None = None
@@ -92,7 +93,7 @@ def bind_fixed(
             )
     return ChunkPredictor(
         partial(_fixed, encoded),
-        predictors.columns,
+        predictors.reading(()),
         levels=counts,
         checked=[each.checked for each in encoded],
     )
@@ -217,8 +218,10 @@ def train_learner(
     notes.add(f"{learner!r} learned from: {', '.join(map(str, columns))}.")
     if isinstance(learner, SingleFit):
         smoother = Smoother.train(learner, columns, frame, labels[:, 0])
+        kept = Kept(partial(_smoothed, smoother), columns)
+        predict = partial(_with_inputs, kept, smoother)
         return dict.fromkeys(
-            LearnerUse, ChunkPredictor(partial(_smoothed, smoother), columns, None, smoother)
+            LearnerUse, ChunkPredictor(predict, Reading(columns, [kept]), None, smoother)
         )
 
     if learner.aggregate == "refit":
@@ -229,21 +232,28 @@ def train_learner(
     fitted, held_out = cross_fit(
         learner, columns, frame, labels, sampling.clusters, sampling.strata, soft
     )
+    kepts = {clip: Kept(partial(_crossed, fitted, clip), columns) for clip in (False, True)}
     plain, clipped = (
-        ChunkPredictor(partial(_crossed, fitted, clip), columns, held_out[clip])
-        for clip in (False, True)
+        ChunkPredictor(partial(_learned, kept), Reading((), [kept]), held_out[clip])
+        for clip, kept in kepts.items()
     )
     return {LearnerUse.AVERAGED: plain, LearnerUse.HELD_OUT: plain, LearnerUse.CLIPPED: clipped}
 
 
-def _smoothed(
-    smoother: Smoother, frame: pd.DataFrame, covariates: pd.DataFrame
+def _smoothed(smoother: Smoother, frame: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(smoother.model.predict(smoother.inputs(frame))[:, None], frame.index)
+
+
+def _with_inputs(
+    kept: Kept, smoother: Smoother, frame: pd.DataFrame, covariates: pd.DataFrame
 ) -> tuple[Array, Array]:
-    inputs = smoother.inputs(frame)
-    return smoother.model.predict(inputs)[:, None], inputs
+    return kept(frame).to_numpy(), smoother.inputs(frame)
 
 
-def _crossed(
-    fitted: CrossFitted, clip: bool, frame: pd.DataFrame, covariates: pd.DataFrame
-) -> tuple[Array, None]:
-    return numbers(fitted.predict(frame, clip), "The learner's prediction", frame.index), None
+def _crossed(fitted: CrossFitted, clip: bool, frame: pd.DataFrame) -> pd.DataFrame:
+    values = numbers(fitted.predict(frame, clip), "The learner's prediction", frame.index)
+    return pd.DataFrame(values, frame.index)
+
+
+def _learned(kept: Kept, frame: pd.DataFrame, covariates: pd.DataFrame) -> tuple[Array, None]:
+    return kept(frame).to_numpy(), None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import PPIError, show
 from ..tables.columns import Column, Level
 from ..tables.estimand import Estimand
+from ..tables.kept import Kept
 from ..tables.sources.base import Source
 from .alignment import in_row_order
 from .fitted.classes import with_outcome_classes
@@ -31,6 +32,12 @@ class Fixed:
     #: The left side of the formula that a model was fitted with, if it says.
     response: str | None = None
     model: object = None
+
+    def kept(self) -> Fixed:
+        """The same, but called only once on each row, unless it merely reads columns."""
+        if isinstance(self.function, partial) and self.function.func is _read:
+            return self
+        return replace(self, function=Kept(self, self.columns))
 
     def __call__(self, frame: pd.DataFrame) -> pd.Series | pd.DataFrame:
         try:

@@ -14,6 +14,8 @@ from ..errors import PPIError, listing, show
 from ..tables.columns import Column, Level, unique
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
+from ..tables.kept import Kept
+from ..tables.split import Reading
 from .crossfit import CrossFit
 from .fixed import Fixed, as_fixed, from_columns, is_unfitted
 from .singlefit import SingleFit
@@ -45,6 +47,13 @@ class Predictors:
         """The columns that the fixed predictors read; None if any may be."""
         parts = [each.columns for each in (*self.fixed, *self.substitutes.values())]
         return None if None in parts else unique(*filter(None, parts))
+
+    def reading(self, columns: Sequence[Column]) -> Reading:
+        """What a pass needs for these columns and the fixed predictors."""
+        every = (*self.fixed, *self.substitutes.values())
+        kept = [each.function for each in every if isinstance(each.function, Kept)]
+        read = (each.columns or () for each in every if not isinstance(each.function, Kept))
+        return Reading(unique(columns, *read), kept)
 
     @property
     def names(self) -> list[str]:
@@ -121,7 +130,7 @@ def resolve_predictors(
                 f"The predictor {fixed.name} reads {listing(leaked)}, which is what it should "
                 "predict. It may use only columns that unlabeled rows have too."
             )
-        return fixed
+        return fixed.kept()
 
     several = isinstance(own, list | tuple) and not (_is_pair(own, inputs) or _is_array(own))
     if several and not own:

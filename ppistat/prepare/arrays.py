@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.blocks import Array, Block, HeldBlocks, Pool
+from ..core.blocks import Array, Block
+from ..core.pools import HeldBlocks, Pool
 from ..equation.options import Feature
 from ..errors import PPIError, show
 from ..families.base import Family
@@ -74,7 +75,7 @@ class ArrayRows(Rows):
         if proxy.endog.shape[1] == 1:
             leakage.check("pred", None, self.labeled.endog[:, 0], proxy.endog[:, 0], self.notes)
         pool = Pool(HeldBlocks(blocks), len(others) + len(proxy), proxy)
-        return Predictions(proxy, pool, ["pred"], screening, screening(rest, blocks))
+        return Predictions(proxy, pool, ["pred"], screening, screening(rest, others))
 
 
 def read_arrays(

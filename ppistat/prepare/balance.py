@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from ..core.blocks import Array, Block, Matrix, total
+from ..core.blocks import Array, Block, Columns, Matrix, total
 from ..core.factored import Factored
 from ..core.linalg import dense
 from ..equation.problem import Problem
@@ -62,7 +62,8 @@ class Profile:
     def _ones(self, exog: Matrix) -> Array:
         """How many ones each indicator column has."""
         if not isinstance(exog, Factored):
-            return np.array([np.count_nonzero(exog[:, at] == 1) for at in self.indicators])
+            columns = exog.columns if isinstance(exog, Columns) else exog.T
+            return np.array([np.count_nonzero(columns[at] == 1) for at in self.indicators])
         pairs = ((left == sign, right == sign) for left, right in exog.terms for sign in (1, -1))
         return total(left.sum(axis=0) @ (right * 1.0) for left, right in pairs)[self.indicators]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block, total
+from ..core.blocks import Array, Block
 from ..equation.problem import Problem
 from ..errors import Notes
 from ..tables.columns import Column
@@ -49,7 +49,9 @@ class Probes:
         """How often each probe occurs. In a `whole` table, one that is absent settles it."""
         counts = np.zeros(max(map(len, self.rows.values()), default=1), int)
         columns = {}
-        for at in range(len(counts) if self.rows else 0):
+        # A pass that has the predictions already does not read their columns.
+        readable = self.rows and all(name in frame for name in self.rows)
+        for at in range(len(counts) if readable else 0):
             found = None
             for name, probes in self.rows.items():
                 if name not in columns:
@@ -119,8 +121,8 @@ class Screening:
     #: The other rows, if they are a frame in memory.
     unlabeled: pd.DataFrame | None = None
 
-    def __call__(self, frame: Columns, blocks: list[Block]) -> tuple[Array, Array]:
-        return total(map(self.profile, blocks)), self.probes.matches(frame, self.whole)
+    def __call__(self, frame: Columns, block: Block) -> tuple[Array, Array]:
+        return self.profile(block), self.probes.matches(frame, self.whole)
 
     def report(
         self,

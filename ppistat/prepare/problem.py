@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block, HeldBlocks, Pool
+from ..core.blocks import Array, Block
 from ..core.factored import Factored
 from ..core.linalg import condition, conditioner, gram
+from ..core.pools import HeldBlocks, Pool
 from ..equation.options import Feature
 from ..equation.problem import Problem, Smoother
 from ..errors import Notes
@@ -72,6 +73,10 @@ class Rows(ABC):
     plain_columns: list[int] | None = None
     #: The names of the factors whose effects are absorbed.
     absorbed: Sequence[str] = ()
+
+    @property
+    def calls_user_code(self) -> bool:
+        return self.family.is_custom
 
     @abstractmethod
     def clustered(self, groups: object, finite: bool) -> Rows:

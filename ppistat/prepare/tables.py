@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +10,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Block, Blocks, Pool, Sum
+from ..core.blocks import Array, Block, Sum
+from ..core.pools import Blocks, Pool
 from ..equation.options import Feature, Missing
 from ..errors import Notes, PPIError, listing, show
 from ..predictors.binding import (
@@ -33,7 +34,8 @@ from ..tables.formulas.factors import Factor, check_row_by_row
 from ..tables.ids import group_ids
 from ..tables.inputs import InputTables
 from ..tables.outcome import Outcome
-from ..tables.reader import BlockReader, first_pass
+from ..tables.passes import first_pass
+from ..tables.reader import BlockReader
 from ..tables.sources.base import Source
 from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
 from .balance import Profile
@@ -97,6 +99,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     rated = frame if tables.ratings is None else tables.ratings.rows
     left = _memorized(estimand.outcome, rated, lambda columns, function: function(rated), True)
     outcome = Outcome.learn(left, spec.predictors.variable, rated, family.classes)
+    tables.supply(spec.predictors.reading(()).predictors)
     substitute = Substitution.learn(spec.predictors.substitutes, frame, spec.fills_predictions)
     spec = replace(spec, predictors=spec.predictors.with_class_columns(outcome.levels, frame))
 
@@ -189,6 +192,7 @@ def _split(spec: Specification, notes: Notes) -> SplitRows:
         targets=predictors.targets,
         outcome=estimand.outcome.columns,
         required=[name for name in required if name not in predictors.targets],
+        finite=[f.columns[0] for f in estimand.factors.values() if f.is_column],
         levels=unique(estimand.levels, as_names(spec.design and spec.design.strata)),
         design=None if spec.design is None else design_columns(spec.design),
         design_weights=as_names(spec.design and spec.design.weights),
@@ -241,14 +245,12 @@ def _reduce_covariates(
     spec: Specification,
     tables: SplitRows,
     substitute: Substitution,
-    columns: list[Column] | None,
+    columns: Sequence[Column],
     function: Callable[[pd.DataFrame], Sum],
 ) -> Sum | None:
     """Reduce all rows, with predicted covariates in the place of the true ones."""
-    predictors = spec.predictors
-    if predictors.substitutes:
-        columns = None if predictors.columns is None else spec.known + predictors.columns
-    return tables.reduce(lambda rows: function(substitute(rows)), columns)
+    reading = spec.predictors.reading(spec.known) if spec.predictors.substitutes else columns
+    return tables.reduce(lambda rows: function(substitute(rows)), reading)
 
 
 @contextmanager
@@ -267,7 +269,11 @@ def _counting_failures(
 
 def _failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> Iterator[str]:
     for each in checked:
-        rows, count, first = tables.reduce(each.tally, spec.predictors.columns) or (0, 0, [])
+        rows, count, first = tables.reduce(each.tally, spec.predictors.reading(spec.known)) or (
+            0,
+            0,
+            [],
+        )
         if count:
             yield (
                 f"The prediction from {each.predictor.name} is {first[0]}. It failed in {count:,} "
@@ -309,6 +315,10 @@ class TableRows(Rows):
     #: What the first phase reads of all rows.
     phase_columns: list[Column]
 
+    @property
+    def calls_user_code(self) -> bool:
+        return self.spec.estimand.calls_user_code
+
     def clustered(self, groups: object, finite: bool) -> TableRows:
         spec, inputs = self.spec, self.spec.inputs
         names: list[Column] = []
@@ -341,17 +351,23 @@ class TableRows(Rows):
     def _predictions(self, predictor: ChunkPredictor, use: LearnerUse) -> Predictions:
         tables, predictors, learned = self.tables, self.spec.predictors, use != LearnerUse.UNUSED
         make = partial(_proxy_block, self.reader, self.substitute, predictor.predict)
-        columns = (
-            None
-            if predictor.columns is None
-            else unique(self.spec.known, self.phase_columns, predictor.columns)
-        )
+        columns = unique(self.spec.known, self.phase_columns, predictor.reading.columns)
         proxy = like_others = make(tables.labeled)
         if predictor.held_out is not None:
             proxy = like_others.with_endog(predictor.held_out)
-        screening = self._screening(proxy, columns, learned, predictor.levels)
-        make = partial(make, coded=self.plain_columns is not None)
-        bulk, found, rows, lost = first_pass(tables, columns, make, screening)
+        probed = unique(
+            columns,
+            *(each.columns or self.spec.inputs.shared for each in predictor.reading.predictors),
+        )
+        screening = self._screening(proxy, probed, learned, predictor.levels)
+        in_place = partial(self.reader.in_place, self.plain_columns is not None)
+        bulk, found, rows, lost = first_pass(
+            tables,
+            replace(predictor.reading, columns=columns),
+            partial(_proxy_block, in_place, self.substitute, predictor.predict),
+            screening,
+            sampled=not (self.family.linear or self.family.q),
+        )
         report_lost(tables, lost, self.spec.estimand.outcome.columns, self.notes)
         if predictors.fixed:
             check_leakage(predictors, self.labeled.endog, proxy.endog, self.notes)
@@ -382,10 +398,10 @@ class TableRows(Rows):
         return train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)
 
     def _screening(
-        self, proxy: Block, columns: list[Column] | None, learned: bool, levels: dict[int, int]
+        self, proxy: Block, columns: list[Column], learned: bool, levels: dict[int, int]
     ) -> Screening:
         tables, targets = self.tables, self.spec.predictors.targets
-        shared = [name for name in columns or self.spec.inputs.shared if name not in targets]
+        shared = [name for name in columns if name not in targets]
         may_repeat = tables.source is not None and tables.source.role == "unlabeled"
         if learned:  # its predictions for the labeled rows come from other models than the rest
             proxy = proxy.with_endog(proxy.endog[:, :0])
@@ -425,12 +441,11 @@ class TableRows(Rows):
 
 
 def _proxy_block(
-    reader: BlockReader,
+    reader: Callable[[pd.DataFrame, Array], Block],
     substitute: Callable,
     predict: Callable,
     frame: pd.DataFrame,
-    coded: bool = False,
 ) -> Block:
     covariates = substitute(frame)
     endog, features = predict(frame, covariates)
-    return replace(reader(covariates, endog, coded), features=features)
+    return replace(reader(covariates, endog), features=features)

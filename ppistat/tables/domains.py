@@ -99,4 +99,5 @@ class DomainLayout:
             codes = pd.MultiIndex.from_tuples(self.keys).get_indexer(rows)
         return one_hot(codes, len(self.keys))
 
-    coded = matrix
+    def in_place(self, frame: pd.DataFrame, coded: bool) -> Matrix:
+        return self.matrix(frame)

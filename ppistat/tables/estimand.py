@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from patsy import INTERCEPT, Term
 
 from ..errors import PPIError, listing, show
@@ -80,6 +81,11 @@ class Estimand:
     def soft(self) -> bool:
         """A prediction stands for the outcome's mean. A quantile needs a value instead."""
         return not self.family.q
+
+    @property
+    def calls_user_code(self) -> bool:
+        scopes = (value for factor in self.all_factors for value in factor.scope.values())
+        return self.family.is_custom or any(value is not np for value in scopes)
 
     @property
     def all_factors(self) -> list[Factor]:

@@ -11,13 +11,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, add
+from ..core.threads import in_threads, one_thread
 from ..errors import Notes, PPIError, listing, show
-from .columns import Column, any_missing, is_missing, require, unique, where
+from .columns import Column, any_missing, is_missing, numbers, require, unique, where
 from .inputs import InputTables
+from .kept import ChunkStore, Kept, Store, WholeStore
 from .reconcile import Reconciler
 from .sheet import LabelSheet, Ratings
 from .sources.base import Columns, FrameSource, Reducer, Source, T, stack
 from .spellings import Spellings
+
+_THREADS_FROM = 300_000  # rows
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class ColumnRoles:
     outcome: Sequence[Column]
     #: A row without one of these is dropped.
     required: Sequence[Column]
+    #: Those of them that enter the model as they are, and so must be finite.
+    finite: Sequence[Column]
     #: Their values are levels, whose spelling matters.
     levels: Sequence[Column]
     #: The columns of the labels' design, which is None without one, and its weights.
@@ -40,6 +46,14 @@ class ColumnRoles:
     survey_weights: Sequence[Column]
     #: In `data`, the rows with a value in this column were sampled, with a label or without.
     mark: Column
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a pass needs of each chunk: these columns, and the values of these predictors."""
+
+    columns: Sequence[Column]
+    predictors: Sequence[Kept] = ()
 
 
 def is_zero(column: pd.Series) -> Array:
@@ -56,6 +70,7 @@ class RowFilter:
     unlabeled_where: tuple[Column, ...] = ()
     #: A survey's weights. Rows with a weight of zero stand for nobody.
     weights: tuple[Column, ...] = ()
+    finite: tuple[Column, ...] = ()
 
     def complete(self, frame: pd.DataFrame, among: Array | None = None) -> tuple[Array, Counter]:
         """Which rows to keep, and how many were lost: in all (key None) and to each column."""
@@ -63,8 +78,9 @@ class RowFilter:
         for name in self.weights:
             among = keep & ~is_zero(frame[name])
             keep = among.copy()
-        before, lost = int(keep.sum()), Counter[Column]()
-        for name in self.required:
+        before, lost = int(np.count_nonzero(keep)), Counter[Column]()
+        doubtful = _doubtful(frame, self.required)
+        for name in doubtful:
             missing = is_missing(frame[name])
             if missing.any() and (missing := missing if among is None else missing & among).any():
                 if self.refuse:
@@ -75,7 +91,10 @@ class RowFilter:
                 lost[name] = int(missing.sum())
                 keep &= ~missing
         if lost:
-            lost[None] = before - int(keep.sum())
+            lost[None] = before - int(np.count_nonzero(keep))
+        for name in (name for name in doubtful if name in self.finite):
+            if frame[name].dtype.kind == "f":
+                numbers(frame[name][keep], f"Column {show(name)}", frame.index[keep])
         return keep, lost
 
     def __call__(self, frame: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, Counter]:
@@ -84,6 +103,20 @@ class RowFilter:
         if not keep.all():
             frame = (frame if columns is None else frame[list(columns)])[keep]
         return frame, lost
+
+
+def _doubtful(frame: pd.DataFrame, names: Sequence[Column]) -> list[Column]:
+    """The columns that may have a gap or an infinity. A finite sum rules out both in one sweep."""
+    columns = {name: frame[name] for name in names}
+    floats = {name: c.to_numpy() for name, c in columns.items() if c.dtype == np.float64}
+    with one_thread(len(frame) < _THREADS_FROM):
+        clean = dict(zip(floats, in_threads(_has_finite_sum, floats.values()), strict=True))
+    return [name for name in names if not clean.get(name)]
+
+
+def _has_finite_sum(values: Array) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(np.einsum("i->", values)))
 
 
 @dataclass(frozen=True)
@@ -112,25 +145,56 @@ class SplitRows:
     def in_memory(self) -> bool:
         return self.source is None or isinstance(self.source, FrameSource)
 
-    def scan(self, function: Reducer[T], columns: Columns) -> tuple[T | None, int, Counter]:
+    def scan(
+        self, function: Reducer[T], reading: Reading | Sequence[Column]
+    ) -> tuple[T | None, int, Counter]:
         """Reduce the source's rows and the spare ones. Also counts rows kept and lost."""
+        reading = reading if isinstance(reading, Reading) else Reading(reading)
         result: tuple[T | None, int, Counter] = (None, 0, Counter())
         if self.source is not None:
-            needed = None
-            if columns is not None:
-                needed = unique(
-                    columns, self.keep.required, self.keep.unlabeled_where, self.keep.weights
-                )
-                require(needed, self.source.columns, self.source.role)
-            step = partial(_filtered, self.keep, function, needed)
-            result = add(result, self.source.reduce(step, needed))
+            result = self._scan_source(self.source, function, reading)
         if self.spare is not None:
+            self.supply(reading.predictors)
             result = add(result, (function(self.spare), len(self.spare), None))
         return result
 
-    def reduce(self, function: Reducer[T], columns: Columns) -> T | None:
+    def _scan_source(
+        self, source: Source, function: Reducer[T], reading: Reading
+    ) -> tuple[T | None, int, Counter]:
+        keep = self.keep
+        own = unique(reading.columns, keep.required, keep.unlabeled_where, keep.weights)
+        stores = {each: self._store(each, source, own) for each in reading.predictors}
+        to_call = [each for each, store in stores.items() if store is None or not store.complete]
+        needed = None
+        if all(each.columns is not None for each in to_call):
+            needed = unique(own, *(each.columns or () for each in to_call))
+        require(needed or own, source.columns, source.role)
+        with one_thread(bool(to_call)):
+            step = partial(_filtered, keep, partial(_supplied, stores, function), needed)
+            result = source.reduce(step, needed)
+        for store in filter(None, stores.values()):
+            store.complete = True
+        return result
+
+    def _store(self, predictor: Kept, source: Source, columns: list[Column]) -> Store | None:
+        if not source.local:
+            return None
+        if self.in_memory:
+            return predictor.store("others", WholeStore)
+        witnesses = () if source.keeps_order else tuple(columns)
+        return predictor.store(witnesses, partial(ChunkStore, witnesses))
+
+    def supply(self, predictors: Sequence[Kept]) -> None:
+        """Call the predictors on the rows that are held here, unless that has been done."""
+        for each in predictors:
+            for key, frame in {"labeled": self.labeled, "spare": self.spare}.items():
+                if frame is not None:
+                    each.supply(store := each.store(key, WholeStore), frame)
+                    store.complete = True
+
+    def reduce(self, function: Reducer[T], reading: Reading | Sequence[Column]) -> T | None:
         """Reduce all N rows."""
-        result = self.scan(function, columns)[0]
+        result = self.scan(function, reading)[0]
         return result if self.includes_labeled else add(result, function(self.labeled))
 
     def reduce_unfiltered(self, function: Reducer[T], columns: Sequence[Column]) -> T | None:
@@ -146,6 +210,12 @@ class SplitRows:
 
 def _unless_empty(function: Reducer[T], frame: pd.DataFrame) -> T | None:
     return function(frame) if len(frame) else None
+
+
+def _supplied(stores: dict[Kept, Store | None], function: Reducer[T], frame: pd.DataFrame) -> T:
+    for predictor, store in stores.items():
+        predictor.supply(store, frame)
+    return function(frame)
 
 
 def _filtered(
@@ -205,7 +275,11 @@ def split_rows(inputs: InputTables, roles: ColumnRoles, missing: str, notes: Not
     require(unique(targets, roles.required, roles.read or ()), heading.columns, heading.role)
     sample, ratings, rest = _alike(inputs, roles, notes)
     keep = RowFilter(
-        tuple(roles.required), missing == "raise", heading.role, weights=tuple(roles.survey_weights)
+        tuple(roles.required),
+        missing == "raise",
+        heading.role,
+        weights=tuple(roles.survey_weights),
+        finite=tuple(roles.finite),
     )
     kept, lost = keep.complete(sample)
     unknown = any_missing(sample, targets)

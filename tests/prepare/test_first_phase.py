@@ -20,7 +20,7 @@ from ppistat import (
     ppi_total,
 )
 from ppistat.core import blocks, selection
-from ppistat.tables import reader
+from ppistat.tables import passes
 from ppistat.tables.sources import streams
 from tests.helpers import close, same_fit, simulate
 
@@ -112,7 +112,7 @@ def test_a_survey_is_the_same_however_it_is_handed_in(model, what, survey, tmp_p
 
     expected = fits(data=ROWS)
     monkeypatch.setattr(streams, "_CHUNK_CELLS", 8)
-    monkeypatch.setattr(reader, "_HELD_BYTES", 0)
+    monkeypatch.setattr(passes, "_HELD_BYTES", 0)
     monkeypatch.setattr(blocks, "_CACHE_CELLS", 1)
     ROWS.sample(frac=1, random_state=0).to_parquet(tmp_path / "rows.parquet", row_group_size=700)
     for tables in (

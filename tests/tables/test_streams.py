@@ -26,7 +26,7 @@ from ppistat import (
     ppi_quantile,
     ppi_total,
 )
-from ppistat.tables import reader
+from ppistat.tables import passes
 from ppistat.tables.sources import streams
 from tests.helpers import same_fit, simulate, split
 
@@ -56,7 +56,7 @@ MODELS = {
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     monkeypatch.setattr(streams, "_CHUNK_CELLS", 8)
-    monkeypatch.setattr(reader, "_HELD_BYTES", 60_000)
+    monkeypatch.setattr(passes, "_HELD_BYTES", 60_000)
 
 
 def write_parts(rows, folder):
@@ -140,7 +140,7 @@ def test_only_the_columns_in_use_are_read():
     [(ppi_mean, "y", 2), (ppi_ols, "y ~ x + g", 2), (ppi_logit, "b ~ x", 5)],
 )
 def test_passes_are_few(model, what, most, monkeypatch):
-    monkeypatch.setattr(reader, "_HELD_BYTES", 0)
+    monkeypatch.setattr(passes, "_HELD_BYTES", 0)
     seen = []
 
     def counting(rows):

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.blocks import HeldBlocks, Pool
 from ...core.linalg import condition, gram
+from ...core.pools import HeldBlocks, Pool
 from ...errors import NoRoot
 from ..problem import Absorbed, Problem
 from .counts import within_counts

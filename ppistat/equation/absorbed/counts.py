@@ -12,9 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from ...core.blocks import Array, Block, Pool
+from ...core.blocks import Array, Block
 from ...core.effects import level_sums
 from ...core.linalg import gram, least_norm, solve
+from ...core.pools import Pool
 from ...core.solver import Diverged, Jacobian, newton
 from ...errors import NoRoot
 from ...families.glm import Gaussian

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...core.blocks import Array, Block, Matrix
 from ...core.linalg import compact, dense, solve
 from ...core.solver import Jacobian
-from ...equation.problem import Equation, Estimate, Problem
+from ...equation.problem import Equation, Estimate, Problem, block_sums
 from ...families.base import Family
 from .regression import Regression
 from .regressors import Average, Indicator, Prediction, Regressor, evaluate
@@ -24,6 +25,10 @@ class Gap:
     on_exog: Matrix
     on_added: Array
     spreads: Array
+
+    def shift(self, on_exog: Array, on_added: Array) -> Array:
+        """What a prediction with these coefficients adds to the equation."""
+        return (self.on_exog @ on_exog + self.on_added @ on_added).T.ravel()
 
 
 def calibrate_outcome(
@@ -45,9 +50,7 @@ def calibrate_outcome(
 
     if family.canonical:
         # The loadings do not move with θ, so m enters only through the gap, and is never formed.
-        gap = calibration_gap(problem, columns, np.zeros(len(problem.names)))
-        shift = (gap.on_exog @ on_exog + gap.on_added @ on_added).T.ravel()
-        params, information = _root_from_gap(problem, gap, shift, pilot)
+        params, information, gap = _root_from_gap(problem, columns, on_exog, on_added)
     else:
         params, information = Equation(problem.map_predictions(recalibrate), 1.0).root(pilot)
         gap = calibration_gap(problem, columns, params)
@@ -71,12 +74,20 @@ def calibrate_outcome(
 
 
 def calibration_gap(problem: Problem, columns: list[Regressor], params: Array) -> Gap:
+    return _gap_beside(problem, columns, params, None)[0]
+
+
+def _gap_beside(
+    problem: Problem, columns: list[Regressor], params: Array, other: Callable[[Block], Any] | None
+) -> tuple[Gap, Any]:
+    """The gap, and from the same pass the sum of `other`."""
     weights, (proxy, pool) = problem.sampling.weights, problem.predictions
     centers = weights @ evaluate(columns, proxy) / weights.sum()
     products = partial(_cross_products, problem.family, params, columns, centers)
-    on_exog, on_added, squares = (each / pool.size for each in pool.sum(products))
+    sums, others = pool.sum(lambda block: (products(block), other and other(block)))
+    on_exog, on_added, squares = (each / pool.size for each in sums)
     own = products(replace(proxy, weights=weights))
-    return Gap(on_exog - own[0], on_added - own[1], squares)
+    return Gap(on_exog - own[0], on_added - own[1], squares), others
 
 
 def describe(problem: Problem, columns: list[Regressor]) -> tuple[Array, str]:
@@ -90,16 +101,32 @@ def describe(problem: Problem, columns: list[Regressor]) -> tuple[Array, str]:
 
 
 def _root_from_gap(
-    problem: Problem, gap: Gap, shift: Array, pilot: Array | None
-) -> tuple[Array, Callable[[Jacobian], Matrix]]:
-    family, labeled = problem.family, problem.labeled
+    problem: Problem, columns: list[Regressor], on_exog: Array, on_added: Array
+) -> tuple[Array, Callable[[Jacobian], Matrix], Gap]:
+    family, labeled, zeros = problem.family, problem.labeled, np.zeros(len(problem.names))
     if family.is_regression and family.linear and labeled.offset is None:
         # For least squares the gap holds X'X too, so no further pass is needed.
-        value, information = Equation(problem, 0.0, shift)(np.zeros(len(shift)), "observed")
+        gap = calibration_gap(problem, columns, zeros)
+        value, information = Equation(problem, 0.0, gap.shift(on_exog, on_added))(zeros, "observed")
         information = information + gap.on_exog
-        return solve(information, value), lambda kind: information
-    blank = problem.map_predictions(partial(_blank, labeled.endog.shape[1]))
-    return Equation(blank, 1.0, shift).root(pilot)
+        return solve(information, value), lambda kind: information, gap
+
+    def equation(problem: Problem, gap: Gap) -> Equation:
+        return Equation(problem, 1.0, gap.shift(on_exog, on_added), blank=True)
+
+    start = zeros if family.linear else problem.pilot
+    sample = None if family.linear else problem.predictions[1].sample
+    if start is None:
+        gap = calibration_gap(problem, columns, zeros)
+        return *equation(problem, gap).root(None), gap
+    if sample is not None:
+        few = replace(problem, pool=sample)
+        start = equation(few, calibration_gap(few, columns, zeros)).rough_root(start)
+    # One pass gives both the gap and Newton's first step.
+    gap, sums = _gap_beside(
+        problem, columns, zeros, partial(block_sums, family, start, "observed", True)
+    )
+    return *replace(equation(problem, gap), known=[(start, sums)]).root(start), gap
 
 
 def _cross_products(
@@ -113,10 +140,6 @@ def _cross_products(
     added -= centers
     on_exog = dense(on_exog) if family.is_regression else compact(on_exog)
     return on_exog, on_added, np.einsum("ij,ij->j", block.weighted(added), added)
-
-
-def _blank(classes: int, block: Block) -> Block:
-    return block.with_endog(np.broadcast_to(0.0, (len(block), classes)))
 
 
 def model_terms(problem: Problem) -> list[Regressor]:

@@ -43,6 +43,8 @@ def to_series(column: pa.ChunkedArray, dtype: pd.CategoricalDtype | None = None)
     """One column. It is categorical if `dtype` is given, or if it is an ordered dictionary."""
     import pyarrow as pa
 
+    if column.type == pa.float64() and dtype is None:  # the usual case, without pandas' overhead
+        return pd.Series(column.to_numpy(), copy=False)
     if dtype is None and not is_ordered(column.type):
         return _values(decoded(column))
     dtype = categories([column]) if dtype is None else dtype

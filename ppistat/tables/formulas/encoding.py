@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from patsy import EvalEnvironment, PatsyError, Term, design_matrix_builders
 from patsy.builtins import C
 from scipy import sparse
 
-from ...core.blocks import Array
+from ...core.blocks import Array, Columns
 from ...core.factored import WIDE, Factored, one_hot
 from ...errors import PPIError, listing, show
 from .. import limits
@@ -92,11 +93,16 @@ class FormulaLayout:
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         values = {code: self._evaluate(code, frame) for code in self.factors}
-        return _columns(self.subterms, values, len(frame))
+        return _columns(self.subterms, values, len(frame)).toarray()
 
-    def coded(self, frame: pd.DataFrame) -> Factored:
-        """The same matrix, with each large factor as its codes times its contrasts."""
-        values = {code: self._evaluate(code, frame) for code in self.factors}
+    def in_place(self, frame: pd.DataFrame, coded: bool) -> Columns | Factored:
+        """The same matrix without a copy, from rows whose plain columns are known to be finite.
+
+        If `coded`, each large factor stays as its codes times its contrasts.
+        """
+        values = {code: self._evaluate(code, frame, checked=True) for code in self.factors}
+        if not coded:
+            return _columns(self.subterms, values, len(frame))
         starts = np.cumsum([0, *(_width(subterm, values) for subterm in self.subterms)])
         terms = []
         for subterm, (start, end) in zip(self.subterms, itertools.pairwise(starts), strict=True):
@@ -105,13 +111,15 @@ class FormulaLayout:
                 terms.append((rows, contrasts @ one_hot(np.arange(start, end), starts[-1])))
         if plain := [subterm for subterm in self.subterms if not _is_large(subterm)]:
             selector = one_hot(np.array(self.plain_columns), starts[-1]).toarray()
-            terms.append((_columns(plain, values, len(frame)), selector))
+            terms.append((_columns(plain, values, len(frame)).toarray(), selector))
         return Factored((len(frame), starts[-1]), None, terms)
 
-    def _evaluate(self, code: str, frame: pd.DataFrame) -> Array:
+    def _evaluate(self, code: str, frame: pd.DataFrame, checked: bool = False) -> Array:
         factor = self.factors[code]
         value = factor(frame)
         if code not in self.levels:
+            if checked and factor.is_column and value.dtype == np.float64:
+                return value.to_numpy()[:, None]
             what = f"Column {show(factor.columns[0])}" if factor.is_column else f"Term {show(code)}"
             values = numbers(value, what, frame.index)
             return values[:, None] if values.ndim == 1 else values
@@ -143,22 +151,17 @@ def _width(subterm: Subterm, values: dict[str, Array]) -> int:
     return math.prod((values[code] if c is None else c).shape[1] for code, c in subterm)
 
 
-def _columns(subterms: Sequence[Subterm], values: dict[str, Array], rows: int) -> Array:
-    # In column order each column is one contiguous copy, and blocks of rows are still views.
-    matrix = np.empty((rows, sum(_width(subterm, values) for subterm in subterms)), order="F")
-    out = iter(matrix.T)
+def _columns(subterms: Sequence[Subterm], values: dict[str, Array], rows: int) -> Columns:
+    columns = []
     for subterm in subterms:
         parts = [
             list(values[code].T if contrast is None else contrast.T.take(values[code], axis=1))
             for code, contrast in subterm
         ]
         # As in patsy, the leftmost factor's columns vary fastest.
-        for combination in itertools.product(*parts[::-1]):
-            column = next(out)
-            column[:] = combination[0] if combination else 1.0
-            for part in combination[1:]:
-                column *= part
-    return matrix
+        for factors in itertools.product(*parts[::-1]):
+            columns.append(reduce(np.multiply, factors) if factors else np.broadcast_to(1.0, rows))
+    return Columns(columns)
 
 
 def _indicators(

@@ -30,6 +30,8 @@ class QuerySource(StreamSource):
     its columns are evaluated once and kept. What slips past both is refused by its fingerprint.
     """
 
+    keeps_order = False
+
     def __init__(
         self, role: str, names: Iterable[str], nested: Mapping[str, FieldPath], remedy: str
     ) -> None:

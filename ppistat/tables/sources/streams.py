@@ -8,12 +8,14 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ...core.blocks import add
+from ...core.threads import in_threads
 from ...errors import PPIError, import_extra
 from ..columns import unique
 from ..files.arrow import FieldPath, is_unnamed_index, to_series
@@ -99,22 +101,30 @@ class StreamSource(Source):
         """Where its files are, if its errors do not say."""
         return []
 
-    def _frames(self, columns: list[str]) -> Iterator[pd.DataFrame]:
+    def _chunks(self, columns: list[str]) -> Iterator[Callable[[], pd.DataFrame]]:
+        """For each chunk, what makes its frame. That is left to whichever thread takes it."""
         size, start = chunk_rows(len(columns)), 0
         with reading(f"`{self.role}`", self._paths):
             dtypes = {name: self._categories(name) for name in columns}
             for table in _joined(self._parts(columns, size), size // 4):
-                series = {name: to_series(table[name], dtypes[name]) for name in columns}
-                frame = pd.DataFrame(series, copy=False)
-                frame.index = pd.RangeIndex(start, start := start + len(frame))
-                yield frame
+                yield partial(self._as_frame, table, dtypes, start)
+                start += len(table)
             if self.rows not in (None, start):
                 raise OSError(
                     f"it gave {start:,} of its {self.rows:,} rows, or changed on a later pass. "
                     "Write it to a file, or load it into memory."
                 )
         if not start:
-            yield pd.DataFrame(columns=columns, dtype=float)
+            yield partial(pd.DataFrame, columns=columns, dtype=float)
+
+    def _as_frame(
+        self, table: pa.Table, dtypes: dict[str, pd.CategoricalDtype | None], start: int
+    ) -> pd.DataFrame:
+        with reading(f"`{self.role}`", self._paths):
+            series = {name: to_series(table[name], dtype) for name, dtype in dtypes.items()}
+        frame = pd.DataFrame(series, copy=False)
+        frame.index = pd.RangeIndex(start, start + len(frame))
+        return frame
 
     def _names(self, columns: Columns) -> list[str]:
         """What to read for a pass. One that only counts rows still needs a column."""
@@ -122,11 +132,14 @@ class StreamSource(Source):
         return list(map(str, single if columns is None else unique(columns) or single[:1]))
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
+        def step(chunk: Callable[[], pd.DataFrame]) -> tuple[T, int]:
+            return function(frame := chunk()), len(frame)
+
         result: Any = None
         with progress_bar(f"Reading {self.role}", self.rows, " rows") as advance:
-            for frame in self._frames(self._names(columns)):
-                result = add(result, function(frame))
-                advance(len(frame))
+            for part, rows in in_threads(step, self._chunks(self._names(columns))):
+                result = add(result, part)
+                advance(rows)
         return result
 
 
