@@ -23,6 +23,8 @@ def tables(options: Namespace) -> dict[str, FileTable]:
             "--labeled and --unlabeled are the same table. For two sheets of a workbook, give "
             "--sheet after each; for one table of all rows, give --data."
         )
+    if len(set(paths.values())) < len(paths) and [name for name, _ in given].count("sheet") == 1:
+        raise PPIError("One --sheet would serve both tables of this workbook. Give one after each.")
     return files
 
 

@@ -21,9 +21,6 @@ PHRASES = {
     "Give that option to ppistat.read_table, and hand in its frame.": "",
     "make the blanks missing (None)": "empty those cells",
     "Make it a pandas Categorical that lists every class, or code": "Code",
-    "if it is a class, make the outcome a pandas Categorical that lists it": (
-        "if the predictor failed there, give --missing-predictions fill"
-    ),
     "For classes, make it a Categorical.": "For classes, use ppistat fit --family multinomial.",
     "For levels, make it a Categorical.": "For levels, give them names.",
     "or ppi_mean": "or ppistat mean",

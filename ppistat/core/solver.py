@@ -19,6 +19,7 @@ _TOLERANCE = 1e-12
 _ROUNDING_FLOOR = 1e-8
 _LONGEST_STEP = 4.0
 _SHORT_STEP = 0.1
+_BEND_ERROR = 0.02  # what is left of a step's square, once a sample has shown the bend
 _ITERATIONS = 60
 _ROUGH_ITERATIONS = 6
 _HALVINGS = 25
@@ -61,13 +62,14 @@ def newton(
         relative = step / units
         size = float(np.abs(relative).max())
         stale += size
-        if size * stale < _TOLERANCE:
+        bends = nearby is not None and size < _SHORT_STEP and not scoring
+        if nearby is not None and bends and size * stale >= _TOLERANCE:
+            step = step + _bend(nearby, params, step, information)
+        if size * stale * (_BEND_ERROR if bends and stale == size else 1.0) < _TOLERANCE:
             _check_not_flat(first, information, relative)
             return params + step, information
 
         refresh = size * stale * stale > _TOLERANCE
-        if nearby is not None and size < _SHORT_STEP and not scoring:
-            step = step + _bend(nearby, params, step, information)
         length = min(1.0, _LONGEST_STEP / size)
         for _ in range(_HALVINGS):
             trial = params + length * step

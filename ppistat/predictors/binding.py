@@ -17,6 +17,7 @@ from ..sampling.stages import Sampling
 from ..tables.columns import (
     Column,
     Level,
+    as_floats,
     codes_of,
     levels_of,
     numbers,
@@ -77,7 +78,9 @@ def bind_fixed(
     # A lone predictor with a stray class is more likely a slip.
     by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.levels is None)
     for at, each in enumerate(predictors.fixed):
-        checked = Checked(each, outcome.text_values(frame), fills)
+        checked = Checked.of(
+            each, outcome.text_values(frame), frame, fills, not outcome.transformed
+        )
         levels = _own_levels(each, outcome, frame, fills) if by_level else None
         if levels is None:
             modelled = predictors.whole or (
@@ -113,11 +116,7 @@ def _own_levels(
     raw = raw.dropna()
     if outcome.levels is not None and (codes_of(raw, outcome.levels, loosely=True) >= 0).all():
         return None
-    if (
-        fills
-        and outcome.levels is None
-        and pd.to_numeric(raw, errors="coerce").notna().mean() > 0.5
-    ):
+    if fills and outcome.levels is None and as_floats(raw).notna().mean() > 0.5:
         return None  # numbers, with a word where the judge failed
     if outcome.transformed and set(levels_of(raw)) <= set(levels_of(frame[outcome.variable])):
         return None

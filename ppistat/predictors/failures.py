@@ -14,8 +14,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..errors import PPIError, show
-from ..tables.columns import Column, Level, codes_of, is_missing, is_numeric, levels_of, plain
+from ..errors import PPIError, listing, show
+from ..tables.columns import (
+    Column,
+    Level,
+    as_floats,
+    codes_of,
+    is_missing,
+    is_numeric,
+    levels_of,
+    plain,
+)
 from .fixed import Fixed
 
 MissingPredictions = Literal["raise", "fill"]
@@ -32,53 +41,75 @@ class Checked:
     """A predictor, with what its values must be and what stands in for those that are not."""
 
     predictor: Fixed
-    #: The classes that its text may name. None takes any text, and no classes take numbers alone.
+    #: The levels that its text may name. None takes any text; without levels it must be numbers.
     classes: Sequence[Level] | None
     fills: bool
+    #: Text that names none of them is a failure, and no level that the labels happen to lack.
+    closed: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        predictor: Fixed,
+        classes: Sequence[Level],
+        labeled: pd.DataFrame,
+        fills: bool,
+        closed: bool,
+    ) -> Checked:
+        raw = predictor(labeled)
+        if classes and raw.ndim == 1 and plain(raw).dtype.kind not in "biuf":
+            named = codes_of(raw, classes, loosely=True) >= 0
+            if as_floats(raw).count() > named.sum():  # chances, with a word where the judge failed
+                classes = []
+        return cls(predictor, classes, fills, closed or fills)
 
     def __call__(self, frame: pd.DataFrame) -> tuple[Raw, Array]:
-        """Its values, and where they failed."""
-        raw = self.predictor(frame)
-        failed = self._failed(raw)
+        """Its values as numbers or in the levels' own spelling, and where they failed."""
+        values, failed = self._read(self.predictor(frame))
         if failed.any() and not self.fills:
             raise Failed
-        return raw, failed
+        return values, failed
 
-    def _failed(self, raw: Raw) -> Array:
+    def _read(self, raw: Raw) -> tuple[Raw, Array]:
         if raw.ndim == 2:
-            return np.any([_not_finite(column) for _, column in raw.items()], axis=0)
-        if is_numeric(raw):
-            return _not_finite(raw)
-        missing = is_missing(raw)
-        if self.classes is None or not self.fills:  # stray text has an error of its own
-            return missing
-        if not self.classes:
-            return _not_finite(raw)
+            values = (
+                raw if all(map(is_numeric, (c for _, c in raw.items()))) else raw.apply(as_floats)
+            )
+            return values, ~np.isfinite(values.to_numpy(float, na_value=np.nan)).all(axis=1)
         if plain(raw).dtype.kind in "biuf":
-            return missing
-        return codes_of(raw, self.classes, loosely=True) < 0
+            return raw, ~np.isfinite(as_floats(raw).to_numpy())
+        if self.classes is None:
+            return raw, is_missing(raw)
+        if not self.classes:
+            return (values := as_floats(raw)), ~np.isfinite(values.to_numpy())
+        codes = codes_of(raw, self.classes, loosely=True)
+        spelled = pd.Series(self.classes).take(codes).set_axis(raw.index)
+        if self.closed or (codes >= 0).all():
+            return spelled, codes < 0
+        return spelled.astype(object).mask(codes < 0, raw.astype(object)), is_missing(raw)
 
     def usable(self, frame: pd.DataFrame) -> Raw:
-        raw = self.predictor(frame)
-        return raw[~self._failed(raw)]
+        values, failed = self._read(self.predictor(frame))
+        return values[~failed]
 
     def tally(self, frame: pd.DataFrame) -> tuple[int, int, list[str]]:
         """The rows, the failures, and the first failure in words."""
         raw = self.predictor(frame)
-        failed = self._failed(raw)
-        if not failed.any():
+        if not (failed := self._read(raw)[1]).any():
             return len(frame), 0, []
-        values = raw[failed].iloc[:1].to_numpy(object).ravel()
-        state = "missing" if pd.isna(values).any() else "infinite"
-        if isinstance(values[0], str):
-            state = show(values[0])
-        return len(frame), int(failed.sum()), [f"{state} in row {show(frame.index[failed][0])}"]
-
-
-def _not_finite(column: pd.Series) -> Array:
-    if column.dtype != np.float64:
-        column = pd.to_numeric(plain(column).astype(object), errors="coerce")
-    return ~np.isfinite(column.to_numpy(float, na_value=np.nan))
+        values, row = raw[failed].iloc[:1].to_numpy(object).ravel(), show(frame.index[failed][0])
+        if pd.isna(values).any():
+            words = f"is missing in row {row}"
+        elif not isinstance(values[0], str):
+            words = f"is infinite in row {row}"
+        elif self.classes:
+            words = (
+                f"is {show(values[0])} in row {row}, which is none of the outcome's classes "
+                f"({listing(self.classes)})"
+            )
+        else:
+            words = f"must hold numbers, but has {show(values[0])} in row {row}"
+        return len(frame), int(failed.sum()), [words]
 
 
 @dataclass(frozen=True)
@@ -91,7 +122,7 @@ class Encoded:
 
     def learned(self, labeled: pd.DataFrame, substituted: pd.DataFrame) -> Encoded:
         raw, failed = self.checked(labeled)
-        _check_some_work(self.checked, raw, failed)
+        _check_some_work(self.checked, labeled, failed)
         values = self.encode(raw[~failed], substituted[~failed], self.checked.predictor.name)
         return replace(self, fill=values.mean(axis=0))
 
@@ -117,12 +148,12 @@ class Substitute:
         cls, predictor: Fixed, truth: pd.Series, labeled: pd.DataFrame, fills: bool
     ) -> Substitute:
         levels, numeric = levels_of(truth), is_numeric(plain(truth))
-        checked = Checked(predictor, [] if numeric else levels, fills)
+        checked = Checked.of(predictor, [] if numeric else levels, labeled, fills, closed=False)
         if not fills:
             return cls(checked)
         raw, failed = checked(labeled)
-        _check_some_work(checked, raw, failed)
-        values = _as_values(raw[~failed], checked)
+        _check_some_work(checked, labeled, failed)
+        values = _one_column(raw[~failed], checked)
         discrete = not numeric or (len(levels) <= _FEW_LEVELS and values.isin(levels).all())
         return cls(checked, values.mode().iloc[0] if discrete else values.mean())
 
@@ -130,7 +161,7 @@ class Substitute:
         raw, failed = self.checked(frame)
         if failed.any():
             raw = raw.astype(object).mask(failed, self.fill).infer_objects()
-        return _as_values(raw, self.checked)
+        return _one_column(raw, self.checked)
 
 
 @dataclass(frozen=True)
@@ -158,24 +189,18 @@ class Substitution:
         return result
 
 
-def _as_values(raw: Raw, checked: Checked) -> pd.Series:
-    """In the true variable's own type and spelling, where they can be."""
+def _one_column(raw: Raw, checked: Checked) -> pd.Series:
     if raw.ndim != 1:
         raise PPIError(
             f"The predictor {checked.predictor.name} must give one value a row, since it stands "
             "in for a covariate or a part of the outcome."
         )
-    if plain(raw).dtype.kind in "biuf":
-        return raw
-    if not checked.classes:
-        parsed = pd.to_numeric(raw.astype(object), errors="coerce")
-        return raw if parsed.hasnans else parsed
-    codes = codes_of(raw, checked.classes, loosely=True)
-    return raw if (codes < 0).any() else pd.Series(checked.classes).take(codes).set_axis(raw.index)
+    return raw
 
 
-def _check_some_work(checked: Checked, raw: Raw, failed: Array) -> None:
+def _check_some_work(checked: Checked, labeled: pd.DataFrame, failed: Array) -> None:
     if failed.all():
+        raw = checked.predictor(labeled)
         example = f", such as {show(raw.iloc[0])}" if raw.ndim == 1 else ""
         raise PPIError(
             f"The predictor {checked.predictor.name} has no usable value in any labeled row"

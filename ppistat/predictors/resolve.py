@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..equation.options import Feature
 from ..errors import PPIError, listing, show
-from ..tables.columns import Column, Level, unique
+from ..tables.columns import Column, Level, as_floats, unique
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
 from ..tables.kept import Kept
@@ -85,9 +85,11 @@ class Predictors:
         columns = self.columns
         if columns is None or len(columns) != len(levels) or any(f.model for f in self.fixed):
             return self
-        values = frame[columns]
-        if any(dtype.kind != "f" for dtype in values.dtypes) or not np.allclose(
-            values.sum(axis=1), 1, atol=0.05
+        sums = frame[columns].apply(as_floats).sum(axis=1, skipna=False).dropna()
+        if (
+            sums.empty
+            or not np.allclose(sums, 1, atol=0.05)
+            or all(frame[c].dtype.kind in "biu" for c in columns)
         ):
             return self
         named = [[c for c in levels if str(name).endswith(str(c))] for name in columns]

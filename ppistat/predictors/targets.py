@@ -39,6 +39,7 @@ def by_target(
     if not given:
         raise PPIError("predictor= is empty. Name at least one predictor.")
     if UNNAMED not in given:
+        _check_parts(list(given), estimand, inputs)
         return given, list(given)
 
     candidates = [name for name in estimand.outcome_variables if name not in given]
@@ -48,6 +49,20 @@ def by_target(
     unknown = candidates if len(candidates) == 1 else _label_only(candidates, inputs)
     unknown = unknown or [_most_alike(own, candidates, inputs, notes)]
     return {unknown[0]: own} | given, unique(unknown, given)
+
+
+def _check_parts(named: list[Column], estimand: Estimand, inputs: InputTables) -> None:
+    """Refuse a left side with one label predicted, and another that as many rows lack."""
+    parts = estimand.outcome_variables
+    if len(parts) > 1 and set(parts) & set(named):
+        unpredicted = [name for name in _label_only(parts, inputs) if name not in named]
+        if unpredicted and (
+            unpredicted[0] not in inputs.shared or inputs.gaps(unpredicted)[0] > 0.5
+        ):
+            raise PPIError(
+                f"The rows without labels lack {show(unpredicted[0])}, so it needs a prediction "
+                f"too: predictor={{{show(unpredicted[0])}: 'column', ...}}."
+            )
 
 
 def _label_only(candidates: list[Column], inputs: InputTables) -> list[Column]:

@@ -92,10 +92,10 @@ def read_arrays(
     if labels.ndim != 1:
         raise PPIError(f"endog has shape {labels.shape}, but must be one column.")
     frame = labels.to_frame(name)
-    index = labels.index if isinstance(endog, pd.Series | pd.DataFrame) else None
-    exog, pred = in_order(exog, index, "exog"), in_order(pred, index, "pred")
+    if isinstance(endog, pd.Series | pd.DataFrame):
+        exog, pred = in_order(exog, labels, "exog"), in_order(pred, labels, "pred")
     if isinstance(exog_unlabeled, pd.Series | pd.DataFrame):
-        pred_unlabeled = in_order(pred_unlabeled, exog_unlabeled.index, "pred_unlabeled")
+        pred_unlabeled = in_order(pred_unlabeled, exog_unlabeled, "pred_unlabeled")
     check_label_count(len(frame), 1)
     outcome = Outcome.learn(Factor.column(name), name, frame, family.classes)
     labeled = Block(_matrix(exog, "exog", len(frame)), outcome.labels(frame))

@@ -64,18 +64,16 @@ def _is_pair(groups: Any, inputs: InputTables) -> bool:
 
 def _aligned(values: Any, inputs: InputTables) -> Any:
     """One array for each table. A Series goes by its index where that tells the rows apart."""
-    if isinstance(values, pd.Series) and values.name is None:
-        values = values.rename("groups")  # as in statsmodels' examples, its index is meant
-    if isinstance(values, tuple) or len(inputs.carriers) == 1:
+    if isinstance(values, tuple):
         return values
     frames = [source.collect(None) for source in inputs.carriers]
-    overlapping = inputs.rest is not None and inputs.rest.role == "population"
+    overlapping = len(frames) == 2 and inputs.carriers[1].role == "population"
     if isinstance(values, pd.Series):
         name = values.name
         if name in inputs.shared and any(values.equals(frame[name]) for frame in frames):
             return tuple(frame[name].to_numpy() for frame in frames)
-        if parts := by_index(values, frames[0], frames[1], overlapping):
-            return parts
+        if parts := by_index(values, frames, overlapping):
+            return tuple(part.to_numpy() for part in parts)
     sizes = [len(frame) for frame in frames]
     if overlapping or len(values) != sum(sizes):
         raise PPIError(

@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.blocks import Array, Block, Sum
 from ..core.pools import Blocks, Pool
 from ..equation.options import Feature, Missing
-from ..errors import Notes, PPIError, listing, show
+from ..errors import Notes, PPIError, listing
 from ..predictors.binding import (
     ChunkPredictor,
     LearnerUse,
@@ -36,7 +36,6 @@ from ..tables.inputs import InputTables
 from ..tables.outcome import Outcome
 from ..tables.passes import first_pass
 from ..tables.reader import BlockReader
-from ..tables.sources.base import Source
 from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
 from .balance import Profile
 from .checks import Probes, Screening
@@ -168,7 +167,6 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
 def _split(spec: Specification, notes: Notes) -> SplitRows:
     estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
     if inputs.rest is not None:
-        _check_left_side(spec, inputs.rest)
         require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
     elif spec.survey is not None and spec.design is not None:
         raise PPIError(
@@ -200,15 +198,6 @@ def _split(spec: Specification, notes: Notes) -> SplitRows:
         mark=marks_the_sample(spec.design, inputs, predictors.targets),
     )
     return split_rows(inputs, roles, spec.missing, notes)
-
-
-def _check_left_side(spec: Specification, rest: Source) -> None:
-    for name in spec.estimand.outcome.columns:
-        if name in spec.known and name not in rest.columns:
-            raise PPIError(
-                f"`{rest.role}` has no column {show(name)}, so it needs a prediction too: "
-                f"predictor={{{show(name)}: 'column', ...}}."
-            )
 
 
 def _first_phase(
@@ -276,7 +265,7 @@ def _failures(spec: Specification, tables: SplitRows, checked: list[Checked]) ->
         )
         if count:
             yield (
-                f"The prediction from {each.predictor.name} is {first[0]}. It failed in {count:,} "
+                f"The prediction from {each.predictor.name} {first[0]}. It failed in {count:,} "
                 f"of the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled)."
             )
 

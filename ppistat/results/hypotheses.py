@@ -90,6 +90,8 @@ def _check_names(text: str, record: Record) -> None:
     hyphenated = not record.terms and any(re.search(r"\w-\w", name) for name in names)
     are_groups = not record.terms and len(names) > 1 and record.model in ("Mean", "Total", "Ratio")
     known = re.compile("|".join(map(re.escape, names)))
+    if are_groups:
+        _check_numbers(known.sub(" ", text), names)
     for found in known.finditer(text):
         tail = re.match(r"-?[\w.][-\w.]*", text[found.end() :])
         if not tail or found[0].endswith("]") or known.match(tail[0].removeprefix("-")):
@@ -105,6 +107,19 @@ def _check_names(text: str, record: Record) -> None:
                 f"There is no group {show(word)}, so that was read as {found[0]} - {tail[0][1:]}. "
                 "If a subtraction is meant, put spaces around the minus."
             )
+
+
+def _check_numbers(rest: str, names: list[str]) -> None:
+    """`rest` is a hypothesis without the names of groups. What is left may be meant as one."""
+    if (span := re.search(r"(?<![\w.])\d[\d.]*(-\d[\d.]*)+", rest)) is not None:
+        raise PPIError(
+            f"The hypothesis names {show(span[0])}, which is no parameter. "
+            f"{suggest(span[0], names)} For a subtraction, put spaces around the minus."
+        )
+    numbered = {found[1]: name for name in names if (found := re.search(r"\[(.*)\]$", name))}
+    for number in re.findall(r"[\d.]+", rest) if len(numbered) < len(names) else ():
+        if number in numbered:
+            warn(f"{number} was read as a number. For the group, write {numbered[number]}.")
 
 
 class Contrasts(ContrastResults):

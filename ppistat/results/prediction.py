@@ -40,9 +40,10 @@ class RegressionFunction:
                     f"exog has {matrix.shape[1]} columns, but the model has {self.width}."
                 )
             index = exog.index if isinstance(exog, pd.DataFrame) else pd.RangeIndex(len(matrix))
+            rows = pd.DataFrame(index=index)
             block = Block(matrix, np.empty((len(matrix), 0)))
         else:
-            frame = _as_frame(exog)
+            frame = rows = _as_frame(exog)
             reader, index = self.reader, frame.index
             if offset is not None:
                 reader = replace(reader, offset=None)
@@ -60,7 +61,7 @@ class RegressionFunction:
             require(columns, frame.columns.tolist(), "exog")
             block = reader(frame, np.empty((len(frame), 0)))
         extra = [
-            read(np.broadcast_to(in_order(values, index, what), len(block)), what, index)
+            read(np.broadcast_to(in_order(values, rows, what), len(block)), what, index)
             for read, what, values in (
                 (numbers, "offset", offset),
                 (log_exposure, "exposure", exposure),

@@ -11,25 +11,39 @@ from ..errors import warn
 T = TypeVar("T")
 
 
-def in_order(values: T, index: pd.Index | None, what: str) -> T:
-    """Pandas values in the order of `index` if their own index names those rows, else as given."""
-    if index is None or not isinstance(values, pd.Series | pd.DataFrame):
+def in_order(values: T, rows: pd.DataFrame | pd.Series, what: str) -> T:
+    """Pandas values in the order of `rows`, if their index names those rows. Else as given."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
         return values
-    own = values.index
-    if own.equals(index) or not (own.is_unique and index.isin(own).all()):
+    own, index, name = values.index, rows.index, getattr(values, "name", None)
+    column = rows[name] if rows.ndim == values.ndim + 1 and name in list(rows.columns) else None
+    if column is not None and _same(column, values):
         return values
-    # A fresh index 0, 1, ... may come from rows that were numbered anew.
-    if not (index.is_unique and len(own) == len(index)) and (
-        len(own) == len(index) or _fresh(index)
-    ):
+    if rows.ndim == 2 and own.name != index.name and list(rows.columns).count(own.name) == 1:
+        index = pd.Index(rows[own.name])  # it is indexed by an id that the rows have as a column
+    if own.equals(index):
         return values
-    if _fresh(own) and isinstance(values, pd.Series) and values.name is None:
+    same_length, covers = len(own) == len(index), own.is_unique and index.isin(own).all()
+    if covers and (index.is_unique if same_length else not _fresh(index)):
+        matched = values.loc[index]
+        if same_length and _fresh(own) and not (column is not None and _same(column, matched)):
+            warn(
+                f"{what} is a Series with the index 0, 1, ..., and the table's rows are in another "
+                "order. It was matched by index, as pandas would. To match by position, give its "
+                ".to_numpy(); to be sure of either, make it a column."
+            )
+        return matched
+    # A fresh index on either side only says that those rows were numbered anew.
+    if same_length and not _fresh(own) and not (_fresh(index) and own.is_monotonic_increasing):
         warn(
-            f"{what} is a Series with the index 0, 1, ..., and the table's rows are in another "
-            "order. It was matched by index, as pandas would. To match by position, give its "
-            ".to_numpy(); to confirm the index, give it a name."
+            f"The index of {what} does not name the table's rows, so it was matched by position. "
+            "If that is meant, give its .to_numpy(); if not, make it a column."
         )
-    return values.loc[index]
+    return values
+
+
+def _same(column: pd.Series, values: pd.Series) -> bool:
+    return column.reset_index(drop=True).equals(values.reset_index(drop=True))
 
 
 def _fresh(index: pd.Index) -> bool:
@@ -37,13 +51,13 @@ def _fresh(index: pd.Index) -> bool:
 
 
 def by_index(
-    values: pd.Series, labeled: pd.DataFrame, others: pd.DataFrame, overlapping: bool
-) -> tuple[pd.Series, pd.Series] | None:
+    values: pd.Series, frames: list[pd.DataFrame], overlapping: bool
+) -> tuple[pd.Series, ...] | None:
     """One Series of all rows as one for each table, if the index tells the rows apart."""
-    index = labeled.index.append(others.index)
-    distinct = _are_same_rows(labeled, others) if overlapping else index.is_unique
+    index = frames[0].index.append([frame.index for frame in frames[1:]])
+    distinct = _are_same_rows(*frames) if overlapping else index.is_unique
     if distinct and values.index.is_unique and index.isin(values.index).all():
-        return values.loc[labeled.index], values.loc[others.index]
+        return tuple(values.loc[frame.index] for frame in frames)
     return None
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.blocks import Array
 from ..errors import PPIError, show, suggest
 from .files.cells import ANSWERS
+from .files.numerals import hundredth, numerals
 from .files.spelling import folded
 
 #: A column's name, and one of a categorical column's values.
@@ -114,6 +115,24 @@ def numbers(
         rows = bad.reshape(len(array), -1).any(axis=1)
         raise PPIError(f"{what} is {state} in {where(index, rows)}. {remedy}")
     return array
+
+
+def as_floats(column: pd.Series) -> pd.Series:
+    """Each cell's number, also from "77.6%", "4/5" or "0,5". NaN where it has none."""
+    if column.dtype == np.float64:
+        return column
+    if (column := plain(column)).dtype.kind in "biuf":
+        return column.astype(float)
+    codes, distinct = pd.factorize(column)
+    cells = np.asarray(distinct, object)
+    values = (
+        pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float, na_value=np.nan).copy()
+    )
+    for at in np.flatnonzero(np.isnan(values)):
+        if found := numerals([str(cells[at]).strip()], None, False):
+            text = found.plain(found.marks[0])[0]
+            values[at] = hundredth(text) if found.percent[0] else float(text)
+    return pd.Series(np.append(values, np.nan)[codes], column.index)
 
 
 def sorted_levels(values: Collection[Any]) -> list[Level]:

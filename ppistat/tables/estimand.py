@@ -44,7 +44,10 @@ class Estimand:
             _check_absorbed(family, absorbed, terms)
             terms = unique([INTERCEPT], terms)  # so that a factor's first level gets no column
         codes = unique([left], (factor.code for term in terms for factor in term.factors))
-        factors = {code: Factor.parse(code, table.columns, table.role, scope) for code in codes}
+        factors = {
+            code: Factor.parse(code, table.columns, table.role, scope, code == left)
+            for code in codes
+        }
         if any(factor.code == left for term in terms for factor in term.factors):
             raise PPIError(f"The outcome {show(left)} is on both sides of the formula.")
         return cls(family, family.title, factors.pop(left), terms, factors, absorbed=absorbed)
@@ -73,7 +76,7 @@ class Estimand:
             )
         left = Factor.column(outcome)
         if isinstance(outcome, str) and _is_expression(outcome, table.columns):
-            left = Factor.parse(outcome.strip(), table.columns, table.role, scope)
+            left = Factor.parse(outcome.strip(), table.columns, table.role, scope, is_outcome=True)
         require([*left.columns, *columns[1:]], table.columns, table.role)
         return cls(family, title, left, by=by, denominator=denominator)
 

@@ -49,8 +49,11 @@ class InputTables:
                     "row once, labeled or not, as population=."
                 )
             # The labeled rows are found in the other table, so it is the population by any name.
-            sheet, rows = _open(labeled, "labeled"), _open(tables[given[0]], "population")
-            return cls(sheet, rows, _id_columns(on, sheet, rows))
+            ids = _id_columns(on)
+            sheet, rows = _open(labeled, "labeled", ids), _open(tables[given[0]], "population", ids)
+            for source in (sheet, rows):
+                require(ids, source.columns, source.role)
+            return cls(sheet, rows, ids)
         if len(given) > 1 or (labeled is None) != (given == ["data"]):
             names = ["labeled"] * (labeled is not None) + given
             raise PPIError(
@@ -111,17 +114,15 @@ class InputTables:
         sources = self.carriers
         frames = [source.collect(None) for source in sources]
         if isinstance(values, pd.Series) and len(frames) == 2:
-            values = (
-                by_index(values, frames[0], frames[1], sources[1].role == "population") or values
-            )
+            values = by_index(values, frames, sources[1].role == "population") or values
         parts = list(values) if isinstance(values, tuple) else [values]
-        indexes = [frame.index for frame in frames]
+        rows = frames
         if self.labeled is None and len(parts) == 2:
             known = ~any_missing(frames[0], targets)
-            indexes = [indexes[0][known], indexes[0][~known]]
-        if len(parts) == len(indexes):
-            parts = [in_order(p, index, what) for p, index in zip(parts, indexes, strict=True)]
-        arrays, sizes = [np.asarray(part) for part in parts], list(map(len, indexes))
+            rows = [frames[0][known], frames[0][~known]]
+        if len(parts) == len(rows):
+            parts = [in_order(part, each, what) for part, each in zip(parts, rows, strict=True)]
+        arrays, sizes = [np.asarray(part) for part in parts], list(map(len, rows))
         if [array.shape[:1] for array in arrays] != [(size,) for size in sizes]:
             form = "a pair of arrays: (labeled rows, other rows)"
             raise PPIError(
@@ -147,7 +148,10 @@ class InputTables:
         return replace(self, labeled=labeled, rest=rest), names
 
 
-def _open(table: object, role: str) -> Source:
+def _open(table: object, role: str, ids: Sequence[Column] = ()) -> Source:
+    if isinstance(table, pd.DataFrame):
+        named = [name for name in ids if name in table.index.names and name not in table]
+        table = table.assign(**{str(n): table.index.get_level_values(n) for n in named})
     if isinstance(table, FileTable):
         source = from_paths([table.path], role, **table.options)
         source.is_file = True
@@ -165,12 +169,10 @@ def _open(table: object, role: str) -> Source:
     return source
 
 
-def _id_columns(on: object, sheet: Source, population: Source) -> tuple[Column, ...]:
+def _id_columns(on: object) -> tuple[Column, ...]:
     names = list(on) if isinstance(on, list | tuple) else [on]
     if not names or not all(isinstance(name, str | int) for name in names):
         raise PPIError(f"on= takes a column's name or a list of them, not {show(on)}.")
-    for source in (sheet, population):
-        require(names, source.columns, source.role)
     return tuple(unique(names))
 
 

@@ -104,11 +104,12 @@ class Outcome:
             self.factor.is_column or re.match(r"C\(([\w.]+|Q\([^()]*\))[,)]", self.factor.code)
         )
 
-    def text_values(self, labeled: pd.DataFrame) -> list[Level] | None:
-        """The texts that a prediction may be: none for numbers, and None for any."""
+    def text_values(self, labeled: pd.DataFrame) -> list[Level]:
+        """The levels that a prediction may name. Without any, it must be a number."""
         if not self.transformed:
             return self.levels or []
-        return [] if is_numeric(plain(labeled[self.variable])) else None
+        values = plain(labeled[self.variable])
+        return [] if is_numeric(values) else levels_of(values)
 
     def labels(self, frame: pd.DataFrame) -> Array:
         """Shape (n, c)."""

@@ -16,6 +16,7 @@ from ..errors import PPIError
 from .split import Reading, SplitRows
 
 _HELD_BYTES = 256 * 2**20  # a source whose blocks fit in this is read only once
+_SAMPLE_STEP = 8  # denser than in memory, since a pass costs more
 
 MakeBlock = Callable[[pd.DataFrame], Block]
 
@@ -111,4 +112,4 @@ def _visit(
 ) -> tuple[Sum, _Held, RowSample | None]:
     whole = make(frame)
     held = _Held(whole.split() if whole.nbytes <= room else None, whole.nbytes, room)
-    return inspect(frame, whole), held, RowSample.of([whole]) if sampled else None
+    return inspect(frame, whole), held, RowSample.of([whole], _SAMPLE_STEP) if sampled else None

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
 
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PPIError, show
-from .columns import Column, Level, plain, unique
+from .columns import Column, Level, holds_containers, plain, unique
 from .files.cells import ANSWERS
 
 Kind = Literal["numbers", "true or false", "text", "dates", "durations", "other"]
@@ -87,7 +88,7 @@ class _Reference:
 
     @cached_property
     def levels(self) -> list[Level]:
-        return self.column.dropna().unique().tolist()
+        return [] if holds_containers(self.column) else self.column.dropna().unique().tolist()
 
     @property
     def example(self) -> str:
@@ -96,7 +97,9 @@ class _Reference:
     def convert(self, column: pd.Series) -> pd.Series | None:
         """`column` itself if it needs nothing, and None if no value of it has such a form."""
         dtype = self.column.dtype
-        if _same_type(column, self.column) or self.kind == "other" or not column.notna().any():
+        if _same_type(column, self.column) or not (self.levels and column.notna().any()):
+            return column
+        if holds_containers(column):
             return column
         kind = kind_of(column)
         converted: pd.Series | None = column
@@ -104,7 +107,7 @@ class _Reference:
             converted = self._from_numbers(column)
         elif kind == self.kind == "dates" and column.dtype.kind == dtype.kind == "M":
             converted = self._from_times(column)
-        elif kind != "other" and (kind != self.kind or kind == "dates"):
+        elif kind != self.kind or (kind != "text" and type(_first(column)) is not type(self.levels[0])):
             converted = self._by_meaning(column)
         if converted is not None and isinstance(dtype, pd.CategoricalDtype):
             return _as_categorical(converted, dtype)
@@ -149,9 +152,10 @@ class _Reference:
         # Through text, since 0.1 in single precision is no 0.1 as a Python float.
         given = np.asarray(distinct).astype(str) if _float_bytes(column) == 4 else distinct
         meanings = [_meaning(value) for value in given.tolist()]
-        if self.kind == "text":
+        if self.kind in ("text", "other"):
             known = [_meaning(level) for level in self.levels]
-            if all(isinstance(each, str) for each in known):
+            # Words against numbers, say; or words of which none is a labeled level.
+            if all(isinstance(each, str) for each in known) and set(known).isdisjoint(meanings):
                 return None
             counts, spelled = Counter(known), dict(zip(known, self.levels, strict=True))
             if any(counts[each] > 1 for each in meanings):  # 1 could be "1" or "01"
@@ -196,15 +200,22 @@ def _float_bytes(column: pd.Series) -> int:
 
 
 def _zone(column: pd.Series) -> object:
-    return getattr(column.iloc[column.notna().argmax()], "tzinfo", None)
+    return getattr(_first(column), "tzinfo", None)
+
+
+def _first(column: pd.Series) -> object:
+    return column.iloc[[column.notna().argmax()]].tolist()[0]
 
 
 def _meaning(value: Any) -> object:
-    """What a value says, whatever holds it: a number, a truth, a time, or else itself."""
+    """What a value says, whatever holds it: a number, a truth, a time, or else its text."""
     if isinstance(value, datetime.date):
         return pd.Timestamp(value)
-    if not isinstance(value, str):
-        return float(value) if type(value).__name__ == "Decimal" else value
+    if isinstance(value, pd.Period):
+        return value.start_time
+    if isinstance(value, int | float | Decimal | datetime.timedelta):
+        return float(value) if isinstance(value, Decimal) else value
+    value = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     text = value.strip()
     if "_" not in text:  # Python reads 1_2 as twelve
         for read in (int, float):

@@ -45,12 +45,13 @@ class LabelSheet:
         own: Collection[Column],
         targets: Sequence[Column],
         rated: Sequence[Column],
+        amounts: Collection[Column],
         notes: Notes,
     ) -> tuple[pd.DataFrame, Ratings | None]:
         """One row for each item of the sheet, and its ratings if any item has several.
 
         The sheet gives `targets` and, if it has them, the columns in `own`. `rated` are the
-        targets that make up the outcome.
+        targets that make up the outcome, and `amounts` the others that may be averaged.
         """
         wanted = unique(self.sheet.columns, self.population.columns) if columns is None else columns
         preferred = {*targets, *own}
@@ -83,7 +84,7 @@ class LabelSheet:
 
         for name in from_sheet:
             if name in preferred and name not in rated:
-                sample[name] = _one_value(sheet[name], items, ids, name in targets).array
+                sample[name] = _one_value(sheet[name], items, ids, name in amounts).array
         ratings = _ratings(sample, sheet, items, rated)
         notes.add(
             f"{len(ratings.rows):,} ratings of {len(set(ratings.items)):,} items were averaged to "
@@ -127,7 +128,7 @@ class JoinedSheet(Source):
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
         targets, wanted = self._targets, columns and unique(columns, self._targets)
-        sample, ratings = self._sheet.joined(wanted, (), targets, targets, Notes())
+        sample, ratings = self._sheet.joined(wanted, (), targets, targets, (), Notes())
         return function(sample if ratings is None else ratings.rows)
 
 
@@ -169,7 +170,7 @@ def _one_value(column: pd.Series, items: Array, ids: pd.Index, may_average: bool
         return plain(column).groupby(items).mean()
     raise PPIError(
         f"Column {show(column.name)} of `labeled` differs between the rows of the id "
-        f"{listing(ids[differs])}. Only an outcome or a predicted number can be averaged: give "
+        f"{listing(ids[differs])}. Only an outcome or a plain number can be averaged: give "
         "each id one value, such as the majority's."
     )
 

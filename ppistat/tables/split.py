@@ -242,7 +242,8 @@ def _sample(
     if inputs.on and rest is not None:
         rated = [name for name in roles.targets if name in roles.outcome]
         sheet = LabelSheet(first, rest, inputs.on)
-        return sheet.joined(read, roles.design or (), roles.targets, rated, notes)
+        amounts = set(roles.targets) - (set(roles.levels) - set(roles.finite))
+        return sheet.joined(read, roles.design or (), roles.targets, rated, amounts, notes)
     if inputs.labeled is None:
         find = partial(_sampled_rows, roles.targets, roles.mark, read)
         return stack(first.reduce(find, read)), None
@@ -272,7 +273,17 @@ def _alike(
 def split_rows(inputs: InputTables, roles: ColumnRoles, missing: str, notes: Notes) -> SplitRows:
     """Find the labeled rows: those in which all targets are known, and the weight is not zero."""
     heading, targets = inputs.heading, roles.targets
-    require(unique(targets, roles.required, roles.read or ()), heading.columns, heading.role)
+    try:
+        require(unique(targets, roles.required, roles.read or ()), heading.columns, heading.role)
+    except PPIError as error:
+        if (
+            inputs.rest is None
+            or set(roles.targets) - set(heading.columns)
+            or not inputs.labeled
+            or inputs.on
+        ):
+            raise
+        raise PPIError(f"{error} If it holds only ids and labels, name the ids with on=.") from None
     sample, ratings, rest = _alike(inputs, roles, notes)
     keep = RowFilter(
         tuple(roles.required),

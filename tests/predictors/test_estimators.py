@@ -70,7 +70,7 @@ def test_codes_are_matched_to_the_outcomes_classes(classes):
     assert f"of {', '.join(classes)}" in str(results.summary())
     model = RidgeClassifier().fit(TRAIN[features], codes)
     as_owner(model, np.array(classes)[model.predict(ROWS[features])], "c")
-    with pytest.raises(PPIError, match="predicts the codes 0 to 2"):
+    with pytest.raises(PPIError, match="predicts the codes 0, 1, 2"):
         ppi_mean("c", *split(ROWS[ROWS.c != "mid"]), model)
 
 

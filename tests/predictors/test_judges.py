@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 from ppistat import Design, PPIError, PPIWarning, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
 from tests.helpers import close, covers, same_fit, split
@@ -94,8 +95,10 @@ def test_expressions_in_formulas_and_quantiles(rows):
         ppi_quantile("np.maximum(y, k)", *split(rows), both).fit(),
         ppi_quantile("top", *split(rows), "top_hat").fit(),
     )
-    with pytest.raises(PPIError, match="no column 'k', so it needs a prediction too"):
+    with pytest.raises(PPIError, match="lack 'k', so it needs a prediction too"):
         ppi_mean("y - k", *split(rows), {"y": "y_hat"})
+    with pytest.raises(PPIError, match="lack 'k', so it needs a prediction too"):
+        ppi_mean("y - k", data=pd.concat(split(rows)), predictor={"y": "y_hat"})
     with pytest.raises(PPIError, match="no column 'hat'"):
         ppi_mean("y-hat", *split(rows), "k_hat")
 
@@ -137,3 +140,65 @@ def test_a_nested_field_needs_no_quotes_in_a_formula(rows):
     ours = ppi_ols("y ~ C(meta.of.g) + center(meta.x) + meta.x:z", *split(nested), "y_hat").fit()
     close(ours.params, ppi_ols("y ~ C(g) + center(x) + x:z", *split(rows), "y_hat").fit().params)
     assert ours.params.index[-1] == "meta.x:z"
+
+
+@pytest.mark.parametrize(
+    "form", [lambda passed: passed, lambda passed: passed.map({True: "Yes", False: "No"})]
+)
+@pytest.mark.parametrize("outcome", ["(y + k) / 2", "y - k"])
+def test_pass_and_fail_count_as_one_and_zero(rows, form, outcome):
+    passed = rows[["y", "y_hat", "k", "k_hat"]] > 1.5
+    both = {"y": "y_hat", "k": "k_hat"}
+    same_fit(
+        *(ppi_mean(outcome, *split(each), both).fit() for each in (passed.apply(form), passed * 1))
+    )
+
+
+def test_a_comparison_takes_the_judges_own_spelling(rows):
+    raw = rows.assign(c_hat=rows.c_hat.str.title() + ".")
+    same_fit(*(ppi_mean("c == 'low'", *split(each), "c_hat").fit() for each in (raw, rows)))
+
+
+@pytest.mark.parametrize(
+    ("outcome", "form", "scale"), [("y", "{}/5", 1), ("y", "{},0", 1), ("yes", "{}0%", 0.1)]
+)
+def test_numbers_in_text_are_read_beside_a_failure(rows, outcome, form, scale):
+    rows = rows.assign(
+        j=rows.y_hat.round().clip(1, 5).astype(int), yes=np.where(rows.y > 1, "yes", "no")
+    )
+    tables = (
+        failing(rows.assign(j=rows.j.map(form.format)), "j", "sorry"),
+        failing(rows.assign(j=rows.j * scale), "j", np.nan),
+    )
+    same_fit(*(ppi_mean(outcome, *split(t), "j", missing_predictions="fill").fit() for t in tables))
+    with pytest.raises(PPIError, match="'sorry' in row 400. It failed in 5 of the 1,500.*'fill'"):
+        ppi_mean(outcome, *split(tables[0]), "j")
+
+
+def test_columns_of_class_probabilities_are_filled_together(rows):
+    chances = (0.7 * pd.get_dummies(rows.c_hat) + 0.1).drop(FAILED).reindex(rows.index)
+    given = {"missing_predictions": "fill"}
+    listed = ppi_mean("c", *split(rows.join(chances)), list(chances), **given)
+    same_fit(
+        listed.fit(), ppi_mean("c", *split(rows), (chances[:300], chances[300:]), **given).fit()
+    )
+
+
+@pytest.mark.parametrize("codes", [(1, 2), (-1, 1)])
+def test_a_classifiers_two_codes_are_the_outcomes_classes(rows, codes):
+    model = LogisticRegression().fit(
+        rows[600:][["b_hat"]], np.take(codes, rows.b[600:].astype(int))
+    )
+    own = ppi_mean("b", *split(rows), lambda d: model.predict_proba(d[["b_hat"]])[:, 1])
+    same_fit(ppi_mean("b", *split(rows), model).fit(), own.fit())
+
+
+def test_an_absent_range_is_not_arithmetic(rows):
+    results = ppi_mean(
+        "y", *split(rows.assign(age=np.where(rows.x > 0, "18-24", "25-34"))), "y_hat", by="age"
+    ).fit()
+    with pytest.raises(PPIError, match="names '45-54', which is no parameter"):
+        results.t_test("18-24 = 45-54")
+    assert results.t_test("18-24 = 25-34 + 1e-3").effect[0] == pytest.approx(
+        -np.diff(results.params)[0]
+    )

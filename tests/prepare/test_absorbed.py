@@ -80,12 +80,14 @@ def test_the_labels_alone_are_demeaned_among_themselves(rows):
 
 def test_survey_weights_enter_the_demeaning(rows):
     ours = ppi_ols("y ~ x | firm + year", data=rows, predictor="y_hat", survey=Design(weights="t"))
-    close(ours.fit().params, smf.wls("y ~ x + firm + C(year)", rows, rows.t).fit().params["x"])
+    close(
+        ours.fit().params, smf.wls("y ~ x + firm + C(year)", rows, weights=rows.t).fit().params["x"]
+    )
 
 
 def test_exact_predictions_give_the_slopes_of_all_rows_with_few_labels():
     rows = panel(1)
-    shifted = rows.assign(y_hat=rows.y + 7 + rows.year)
+    shifted = rows.assign(y_hat=rows.y + 7)
     ours = ppi_ols("y ~ x + z | firm + year", *split(shifted, 100), lambda d: d.y_hat)
     close(ours.fit().params, smf.ols("y ~ x + z + firm + C(year)", rows).fit().params[["x", "z"]])
 

@@ -1,6 +1,7 @@
 """One column in two types or spellings gives the fit of the same column in one."""
 
 import datetime
+import uuid
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ppistat import PPI, CrossFit, PPIError, PPIWarning, ppi_mean, ppi_poisson, 
 from tests.helpers import close, same_fit, split
 
 DAYS = [datetime.date(2020, 1, day) for day in (1, 2, 3)]
+IDS = [uuid.UUID(int=2**127 + at * 10**30) for at in range(3)]
 #: Three levels, in each form that some library or file gives them.
 FORMS = {
     "numbers": [
@@ -30,6 +32,7 @@ FORMS = {
         pd.Series(["true", "false", "true"]),
         pd.Series([1, 0, 1]),
     ],
+    "ids": [pd.Series(IDS), pd.Series(map(str, IDS)), pd.Series([str(i).encode() for i in IDS])],
     "dates": [
         pd.Series(DAYS),
         pd.Series(pd.to_datetime(DAYS)),
@@ -127,6 +130,20 @@ def test_a_series_goes_by_its_index(rows):
     close(fit.predict(shuffled, exposure=rows.t), expected.predict(shuffled))
     some = shuffled[shuffled.site > 5]
     same_fit(*(ppi_mean("k", data=some, predictor=p).fit() for p in (rows.k_hat, "k_hat")))
+    by_id = shuffled.rename_axis("id").reset_index()
+    for table, exposure in (
+        (shuffled, shuffled.t.reset_index(drop=True)),
+        (by_id, rows.t.rename_axis("id")),
+    ):
+        same_fit(
+            ppi_poisson("k ~ x", data=table, predictor="k_hat", exposure=exposure).fit(), expected
+        )
+    with pytest.warns(PPIWarning, match="matched by position"):
+        ppi_mean(
+            "k",
+            data=rows.set_axis(rows.site),
+            predictor=rows.k_hat.set_axis(rows.site).sort_values(),
+        )
     with pytest.warns(PPIWarning, match="matched by index"):
         ppi_mean("k", data=shuffled, predictor=rows.k_hat.rename(None))
 

@@ -76,6 +76,7 @@ def test_raters_of_classes_give_shares(rows, population):
     model = ppi_mean("c", sheet, **given)
     close(model.fit("classical").params, shares.mean())
     close(model.fit("classical").bse, shares.std(ddof=0) / np.sqrt(300))
+    close(ppi_mean("c", sheet, **given, by="g").fit("auto").params.sum(), 3)
     odds = ppi_glm("c ~ 1", sheet, **given, family="multinomial").fit("classical").params
     close(odds, np.log(shares.mean()[1:] / shares.mean().iloc[0]), 1e-6)
     learned = ppi_mean("c", sheet, **given | {"predictor": LogisticRegression()}).fit("auto")
@@ -97,6 +98,18 @@ def test_intervals_from_three_raters_cover():
         model = ppi_logit("ok ~ 1", sheet, population=everyone, predictor="judge", on="id")
         hits.append(covers(model.fit("auto"), 0.0))
     assert np.mean(hits) > 0.9
+
+
+def test_raters_who_differ_on_a_level_of_a_covariate_are_named(rows, population):
+    sheet, given = raters(rows, "b", 1 - rows.b), {"predictor": {"b": "b_hat"}, "on": "id"}
+    with pytest.raises(PPIError, match="'b' of `labeled` differs between the rows of the id"):
+        ppi_ols("z ~ C(b)", sheet, population=population, **given)
+
+
+def test_ids_may_be_an_index(rows, population):
+    sheet, everyone = rows[:300].set_index("id")[["y"]], population.set_index("id")
+    ours = ppi_mean("y", sheet, population=everyone, predictor="y_hat", on="id")
+    same_fit(ours.fit(), ppi_mean("y", rows[:300], population=population, predictor="y_hat").fit())
 
 
 def test_a_half_filled_sheet(rows, population):

@@ -170,7 +170,11 @@ def _in_outcome(influence: Influence, directions: Array, to: Matrix) -> Iterator
     yield Errors(effects * (1.0 if family.q else _step(problem)), variances)
     # An amount that many labels share, or that the predictions hit, errs by a typical jump.
     is_amount = not (family.q or np.isin(problem.labeled.endog, (0, 1)).all())
-    if is_amount and (erring := _erring(problem, predicted)):
+    if (
+        is_amount
+        and problem.labeled.endog.shape[1] == 1
+        and (erring := _erring(problem, predicted))
+    ):
         yield Errors(effects * np.sqrt(variances * _jumps(problem, variances)), erring=erring)
 
 

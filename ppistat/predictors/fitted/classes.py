@@ -27,22 +27,23 @@ def with_outcome_classes(call: Call, setting: Setting) -> Call:
         levels = levels_of(plain(setting.labeled([])[setting.target]))
         spelled = {str(level): level for level in levels}
         classes = [spelled.get(str(each), each) for each in own]
-        if own == list(range(len(own))) and (decoded := _decode(call, levels, setting)):
+        if is_numeric(pd.Index(own)) and (decoded := _decode(call, levels, setting)):
             classes, name = decoded, f"{name} of {', '.join(map(str, decoded))}"
     function = partial(_named, call.function, own, classes, setting.soft)
     return replace(call, name=name, function=function, classes=classes)
 
 
 def _decode(call: Call, levels: list[Level], setting: Setting) -> list[Level] | None:
-    """The levels behind the classes 0, 1, ..., if those are codes."""
-    count = len(call.classes or ())
-    if set(levels) <= set(range(count)) or set(map(str, levels)) <= set(map(str, range(count))):
+    """The levels behind numbered classes, such as 0, 1, ... or -1 and 1, if those are codes."""
+    own = list(call.classes or ())
+    count = len(own)
+    if set(levels) <= set(own) or set(map(str, levels)) <= set(map(str, own)):
         return None
     if len(levels) != count:
         if count == 2 or is_numeric(pd.Index(levels)):
             return None
         raise PPIError(
-            f"{call.name} predicts the codes 0 to {count - 1}, but the labels of "
+            f"{call.name} predicts the codes {listing(own)}, but the labels of "
             f"{show(setting.target)} are {listing(levels)}. Give a function that names them, such "
             "as predictor=lambda rows: pd.DataFrame(model.predict_proba(rows[features]), "
             "columns=classes)."
@@ -53,7 +54,7 @@ def _decode(call: Call, levels: list[Level], setting: Setting) -> list[Level] | 
         return levels
     chances = values.to_numpy(float)
     if chances.shape[1] == 1:
-        chances = np.equal.outer(chances[:, 0], np.arange(count)).astype(float)
+        chances = np.equal.outer(chances[:, 0], np.array(own)).astype(float)
     order = _likeliest_order(np.nan_to_num(chances), codes_of(rows[setting.target], levels))
     return [levels[at] for at in np.argsort(order)]
 

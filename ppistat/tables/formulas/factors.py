@@ -20,6 +20,7 @@ from ...core.blocks import Array
 from ...errors import PPIError, show, warn
 from ..columns import Column, Level, plain, require, unique
 from .internals import MemorizePlan, is_boxed, transform_class, unbox
+from .rewriting import CountedTruths, DottedColumns, counted
 
 Table: TypeAlias = pd.DataFrame | Mapping[Column, pd.Series]
 
@@ -46,7 +47,12 @@ class Factor:
 
     @classmethod
     def parse(
-        cls, code: str, columns: Sequence[Column], role: str, scope: Mapping[str, object]
+        cls,
+        code: str,
+        columns: Sequence[Column],
+        role: str,
+        scope: Mapping[str, object],
+        is_outcome: bool = False,
     ) -> Factor:
         """Sort the names in `code` into columns and things from the caller's scope."""
         if code.isidentifier():
@@ -64,7 +70,7 @@ class Factor:
                 "For fixed effects, write y ~ x | g without brackets; random effects are not "
                 "offered."
             )
-        dotted = _DottedColumns(columns)
+        dotted = DottedColumns(columns)
         tree = dotted.visit(tree)
         eval_code = ast.unparse(tree) if dotted.found else code
         for node in ast.walk(tree):
@@ -86,6 +92,10 @@ class Factor:
         if re.fullmatch(r"""Q\((["'])[^"']*\1\)""", eval_code):
             return cls(code, tuple(used), is_column=True)
 
+        if is_outcome and any(
+            isinstance(node, ast.Add | ast.Sub | ast.USub) for node in ast.walk(tree)
+        ):
+            eval_code = ast.unparse(CountedTruths().visit(tree))
         found = {name: scope[name] for name in outside if name in scope}
         for name in set(found) & set(called) & set(_PATSY):
             if not callable(found[name]):  # a variable C or I must not hide patsy's
@@ -110,7 +120,14 @@ class Factor:
 
     def run(self, code: str, frame: Table, transforms: Mapping[str, object]) -> Any:
         columns: dict[Any, pd.Series] = {name: plain(frame[name]) for name in self.columns}
-        names = {**_PATSY, **self.scope, **columns, **transforms, "Q": columns.__getitem__}
+        names = {
+            **_PATSY,
+            **self.scope,
+            **columns,
+            **transforms,
+            "Q": columns.__getitem__,
+            "_counted": counted,
+        }
         try:
             with np.errstate(all="ignore"):  # values that are not finite get a better error later
                 return eval(_compile(code), names)
@@ -136,19 +153,6 @@ class Factor:
         for name, (kind, attributes) in state["transforms"].items():
             self.transforms[name] = object.__new__(kind)
             vars(self.transforms[name]).update(attributes)
-
-
-class _DottedColumns(ast.NodeTransformer):
-    """Quotes `scores.judge` if a column has that name, as nested fields and R's columns do."""
-
-    def __init__(self, columns: Sequence[Column]) -> None:
-        self._columns, self.found = columns, False
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if (name := ast.unparse(node)) not in self._columns:
-            return self.generic_visit(node)
-        self.found = True
-        return ast.parse(f"Q({name!r})", mode="eval").body
 
 
 @functools.lru_cache(maxsize=256)
