@@ -14,13 +14,14 @@ import statsmodels.formula.api as smf
 
 from ppistat import PPI, PPIError, ppi_glm, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
 
-from . import runner, workloads
+from . import cliffs, runner, workloads
+from .cliffs import measured
 from .workloads import best_time
 
 ROWS, LABELS = 1_000_000, 2_000
 
 
-def row(case, value, against, baseline, least=None, most=None):
+def row(case, value, against, baseline, least=None, most=None, peak=np.nan):
     """With `least`, the ratio is how many times faster we are; otherwise ours over theirs."""
     ratio = baseline / value if least else value / baseline
     target = f">= {least:g}" if least else "" if most is None else f"<= {most:g}"
@@ -33,6 +34,7 @@ def row(case, value, against, baseline, least=None, most=None):
         "ratio": ratio,
         "target": target,
         "met": met,
+        "peak MB": peak,
     }
 
 
@@ -65,7 +67,7 @@ def regressions(options):
         tuned = {name: best_time(partial(fit, "ppi++")) for name, fit in fits.items()}
         floor = best_time(partial(np.matmul, arrays[3].T, arrays[3]))
         yield row(f"{family}, arrays", tuned["arrays"], "ppi_py", peer, least=40)
-        yield row(f"{family}, formula", tuned["formula"], "ppi_py", peer, least=25)
+        yield row(f"{family}, formula", tuned["formula"], "ppi_py", peer, least=100)
         yield row(
             f"{family}, formula, default method",
             best_time(partial(fits["formula"], "ppi")),
@@ -192,27 +194,108 @@ def sources(options):
     yield row("every source: relative difference, in 1e-9", gap * 1e9, "1e-9", 1.0, most=1)
 
 
-def large(options):
-    with workloads.own_process() as process:
-        seconds, peak = process.submit(workloads.kernel_fit).result()
-    yield row(f"SingleFit, N=1e6, n=500: MB ({seconds:.0f} s)", peak, "1 GB", 1000.0, most=1)
-    measured = []
+def _memory(case, peak, limit):
+    return row(f"{case}: MB", peak, f"{limit} MB", limit, most=1, peak=peak)
+
+
+def groups(options):
+    theirs = measured(cliffs.groupby_time, 1_000)[0]
+    for method in ("ppi", "auto"):
+        ours, peak = measured(cliffs.fit_time, "mean by group", method, ROWS, 20_000, 1_000, 5)
+        yield row(f"1,000 groups, {method}", ours, "groupby", theirs, most=50, peak=peak)
+        peak = measured(cliffs.fit_time, "mean by group", method, 20_000, 8_000, 4_000)[1]
+        yield _memory(f"4,000 groups, {method}", peak, 1000)
+
+
+def factors(options):
+    for job, levels, most in (
+        ("ols", 300, 3),
+        ("logit", 300, 3),
+        ("ols, absorbed", 300, 1),
+        ("ols, absorbed", 10_000, 1),
+    ):
+        theirs = measured(cliffs.fixest_time, job, levels)[0]
+        ours, peak = measured(cliffs.fit_time, job, "auto", ROWS, 6_000, levels)
+        yield row(f"{job}, {levels:,} levels", ours, "pyfixest", theirs, most=most, peak=peak)
+        yield _memory(f"{job}, {levels:,} levels", peak, 700)
+    gap = measured(cliffs.fixest_gap)[0]
+    yield row(
+        "absorbed, all labeled: relative difference, in 1e-6", gap * 1e6, "pyfixest", 1.0, most=1
+    )
+
+
+def text(options):
     with tempfile.TemporaryDirectory(dir=options.scratch) as name:
-        _write_parquet(Path(name), 100)
-        for path in (f"{name}/part00*.parquet", name):
-            with workloads.own_process() as process:
-                measured.append(process.submit(workloads.parquet_fit, path).result())
-    yield row("logit, 1e8 Parquet rows", measured[1][0], "1e7 rows", measured[0][0], most=12)
-    yield row("logit, 1e8 Parquet rows: MB", measured[1][1], "1 GB", 1000.0, most=1)
+        rows = workloads.table("gaussian", ROWS, 5)[0]
+        rows["g"] = np.random.default_rng(0).choice(["north", "south", "east", "west"], ROWS)
+        rows.to_csv(path := Path(name) / "rows.csv", index=False)
+        (theirs, _), (ours, peak) = (
+            measured(cliffs.read_time, path, each) for each in (False, True)
+        )
+        case = f"read_table, {path.stat().st_size / 1e6:.0f} MB of CSV"
+    yield row(case, ours, "pandas", theirs, most=1.5, peak=peak)
 
 
-PARTS = {part.__name__: part for part in (regressions, wide, small, refusals, sources, large)}
+def scaling(options):
+    """Ten times the rows, the labels or the groups, under "auto"."""
+    for job, (_, what, _) in cliffs.JOBS.items():
+        sizes = {"rows": 300_000, "labels": 4_000, "groups": 20 if "C(g)" in what else 200}
+        base = measured(cliffs.fit_time, job, "auto", *sizes.values())[0]
+        for name in list(sizes)[: 2 if job == "median" else 3]:
+            larger = sizes | {name: 10 * sizes[name]}
+            ours, peak = measured(cliffs.fit_time, job, "auto", *larger.values())
+            yield row(f"{job}, {larger[name]:,} {name}", ours, "a tenth", base, most=12, peak=peak)
+
+
+def streams(options):
+    with tempfile.TemporaryDirectory(dir=options.scratch) as name:
+        _write_parquet(Path(name), 30)
+        theirs = measured(cliffs.duckdb_time, f"{name}/*.parquet")[0]
+        for method in ("ppi", "auto"):
+            ours, peak = measured(cliffs.stream_time, name, method, 2)
+            yield row(
+                f"logit, 3e7 Parquet rows, {method}",
+                ours,
+                "DuckDB's sum",
+                theirs,
+                most=6,
+                peak=peak,
+            )
+
+
+def large(options):
+    (seconds, peak) = measured(workloads.kernel_fit)[0]
+    yield _memory(f"SingleFit, N=1e6, n=500 ({seconds:.0f} s)", peak, 1000)
+    with tempfile.TemporaryDirectory(dir=options.scratch) as name:
+        _write_parquet(Path(name), 10)
+        tenth = measured(cliffs.stream_time, [name] * 10, "ppi", 1)[0]
+        ours, peak = measured(cliffs.stream_time, [name] * 100, "ppi", 1)
+    yield row("logit, 1e9 Parquet rows", ours, "1e8 rows", tenth, most=12, peak=peak)
+    yield _memory("logit, 1e9 Parquet rows", peak, 1000)
+
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        regressions,
+        wide,
+        small,
+        refusals,
+        groups,
+        factors,
+        text,
+        scaling,
+        sources,
+        streams,
+        large,
+    )
+}
 
 
 def main(arguments=None):
     parser = runner.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--scratch", type=Path, help="where 5 GB of Parquet files may be written")
+    parser.add_argument("--scratch", type=Path, help="where 1.5 GB of Parquet files may be written")
     options, rows = parser.parse_args(arguments), []
     for name in options.only:
         print(f"Measuring {name} ...", file=sys.stderr)

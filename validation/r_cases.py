@@ -179,6 +179,7 @@ def _all_labeled(formula, family, y, **options):
 
 def glm_cases():
     """With every row labeled. sandwich takes expected information, so other links' covariances differ."""
+    yield from absorbed_cases()
     for (name, (y, family, r_family)), (ours, theirs) in itertools.product(
         FAMILIES.items(), (FORMULAS | MORE_FORMULAS).items()
     ):
@@ -197,6 +198,22 @@ def glm_cases():
     ):
         code = f"with_sandwich(y ~ g + x, gaussian(), rows, function(fit) sandwich::{cov})"
         yield Case(f"glm: gaussian, {options['cov_type']}", partial(fit, **options), code)
+
+
+def absorbed_cases():
+    """With every row labeled, against R's fits with a dummy for each level."""
+    clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "g"}}
+    for name, absorbed, options, cov in (
+        ("gaussian", "site + c", {}, "vcovHC(fit, type = 'HC0')"),
+        ("gaussian", "site + c", clustered, "vcovCL(fit, rows$g, type = 'HC1')"),
+        ("poisson", "region", {}, "vcovHC(fit, type = 'HC0')"),
+    ):
+        y, family, r_family = FAMILIES[name]
+        dummies = " + ".join(f"factor({each})" for each in absorbed.split(" + "))
+        model = "lm(" if name == "gaussian" else f"glm(family = {r_family}, epsilon = 1e-14, "
+        code = f"fit <- {model}{y} ~ x + z + {dummies}, data = rows); list(estimate = coef(fit)[2:3], cov = sandwich::{cov}[2:3, 2:3])"
+        fit = partial(_all_labeled, f"{y} ~ x + z | {absorbed}", family, y, **options)
+        yield Case(f"absorbed: {name}, {options.get('cov_type', 'plugin')}", fit, code)
 
 
 def _survey_estimands(lonely):

@@ -67,18 +67,9 @@ def peer_time(family, size, n, columns):
     )
 
 
-def _peak_megabytes():
+def peak_megabytes():
     status = Path("/proc/self/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-
-
-def parquet_fit(path):
-    """Seconds and peak memory of a logit on 5 covariates."""
-    labeled, formula = table("binomial", 2_000, 6, seed=10**6)
-    ppistat.ppi_logit(formula, labeled, predictor="f").fit("classical")
-    start = time.perf_counter()
-    ppistat.ppi_logit(formula, labeled, path, "f").fit().conf_int()
-    return time.perf_counter() - start, _peak_megabytes()
 
 
 def kernel_fit():
@@ -86,4 +77,4 @@ def kernel_fit():
     rows = table("gaussian", 1_000_000, 4)[0]
     start = time.perf_counter()
     ppistat.ppi_mean("y", rows[:500], rows[500:], ppistat.SingleFit()).fit()
-    return time.perf_counter() - start, _peak_megabytes()
+    return time.perf_counter() - start, peak_megabytes()

@@ -107,7 +107,9 @@ class _Reference:
             converted = self._from_numbers(column)
         elif kind == self.kind == "dates" and column.dtype.kind == dtype.kind == "M":
             converted = self._from_times(column)
-        elif kind != self.kind or (kind != "text" and type(_first(column)) is not type(self.levels[0])):
+        elif kind != self.kind or (
+            kind != "text" and type(_first(column)) is not type(self.levels[0])
+        ):
             converted = self._by_meaning(column)
         if converted is not None and isinstance(dtype, pd.CategoricalDtype):
             return _as_categorical(converted, dtype)

@@ -16,7 +16,12 @@ NAMES = {
 def can_play(problem):
     kind = problem.kind
     plain = kind.scheme == "simple" and kind.by is None and isinstance(problem.predictor, str)
-    return plain and kind.estimand in NAMES and problem.rows["y"].dtype == float
+    return (
+        plain
+        and "|" not in kind.right
+        and kind.estimand in NAMES
+        and problem.rows["y"].dtype == float
+    )
 
 
 def ppi_py(rng, scenario, which, n, folder):

@@ -107,6 +107,18 @@ def positive(rng, vary, family):
     return rows.assign(y=1.0 * y, f=1.1 * f)
 
 
+def panel(rng, vary, counts):
+    """150 units over 6 periods. Their effects go with x, and the predictor misses a part."""
+    rows, unit = _covariates(rng), rng.integers(150, size=SIZE)
+    (effect, missed), period = rng.normal(size=(2, 150))[:, unit], rng.integers(6, size=SIZE)
+    x, seen = 0.5 * effect + rng.uniform(-1.5, 1.5, SIZE), rng.normal(size=SIZE)
+    mean = vary(0.5) * x + 0.3 * rows.z + vary(1.0) * effect + seen
+    y, f = mean + np.sin(period) + 0.5 * rng.normal(size=SIZE), 1 + 0.8 * mean + vary(0.5) * missed
+    if counts:
+        y, f = rng.poisson(np.exp(1.5 + 0.5 * mean)) * 1.0, np.exp(1.2 + 0.5 * f)
+    return rows.assign(x=x, y=y, f=f, unit=unit, period=period, seen=seen)
+
+
 def classes(rng, vary, count):
     """Classes with Zipf's shares, and a classifier that is right for about four in five."""
     rows, count = _covariates(rng), round(vary(count)) if count > 3 else count

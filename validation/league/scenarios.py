@@ -97,6 +97,13 @@ SIMULATED = {
         _of(made.positive, "negative_binomial"), "negative_binomial", sizes=_LARGER
     ),
     "gamma": Kind(_of(made.positive, "gamma"), "gamma", sizes=_LARGER),
+    "ols, absorbed": Kind(
+        _of(made.panel, False), "gaussian", "x + z | unit + period", sizes=_LARGER
+    ),
+    "ols, absorbed, survey": Kind(
+        _of(made.panel, False), "gaussian", "x + z | unit + period", scheme="survey", sizes=_LARGER
+    ),
+    "poisson, absorbed": Kind(_of(made.panel, True), "poisson", "x + z | unit", sizes=_LARGER),
     "multinomial": Kind(_of(made.classes, 3), "multinomial", "x", sizes=_LARGER),
 }
 REAL = {
@@ -220,6 +227,8 @@ def _truth(kind, rows):
     if kind.estimand == "multinomial":
         exog = sm.add_constant(rows[kind.right.split(" + ")])
         return sm.MNLogit(y.cat.codes, exog).fit(disp=False).params.T
+    if "|" in kind.right:
+        return _within_slopes(kind, rows)
     if kind.is_regression:
         return smf.glm(f"y ~ {kind.right}", rows, family=FAMILIES[kind.estimand]).fit().params
     if kind.estimand == "median":
@@ -230,3 +239,21 @@ def _truth(kind, rows):
     if kind.estimand == "ratio":
         return mean / rows["t"].mean()
     return mean * (ROWS if kind.estimand == "total" else 1)
+
+
+def _within_slopes(kind, rows):
+    """Reweighted least squares, with one factor's means taken out after another's."""
+    slopes, factors = (side.split(" + ") for side in kind.right.split(" | "))
+    family, mean = FAMILIES[kind.estimand], (rows["y"] + rows["y"].mean()).to_numpy() / 2
+    for _ in range(8 if kind.estimand == "poisson" else 1):
+        weights = family.weights(mean)
+        response = family.link(mean) + (rows["y"].to_numpy() - mean) * family.link.deriv(mean)
+        values = np.vstack([response, rows[slopes].T])
+        for codes in [rows[name].to_numpy() for name in factors] * len(factors) ** 3:
+            values -= [
+                (np.bincount(codes, v * weights) / np.bincount(codes, weights))[codes]
+                for v in values
+            ]
+        fit = sm.WLS(values[0], values[1:].T, weights).fit()
+        mean = family.link.inverse(response - fit.resid)
+    return fit.params
