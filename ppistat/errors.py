@@ -39,6 +39,10 @@ class Refused(PPIError):
     """These options do not go together, or not with this model."""
 
 
+class OutOfMemory(PPIError, MemoryError):
+    """The model is too large for this machine."""
+
+
 class MissingExtra(PPIError, ImportError):
     """An optional dependency is not installed."""
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..core.threads import one_thread
 from ..covariance import CovType
 from ..equation.options import Feature, Options, Target
-from ..errors import Refused, known_keywords
+from ..errors import OutOfMemory, Refused, known_keywords
 from ..methods import METHODS, MethodName
 from ..predictors.binding import LearnerUse
 from ..prepare.problem import ModelData, Rows, prepare
@@ -62,8 +62,14 @@ class Model:
                 population of a survey, and is the default with one.
         """
         options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
-        with one_thread(self._rows.calls_user_code):
-            return self._fit(options)
+        try:
+            with one_thread(self._rows.calls_user_code):
+                return self._fit(options)
+        except MemoryError:
+            raise OutOfMemory(
+                f"{len(self._rows.labeled):,} labels and {len(self.exog_names):,} parameters do "
+                "not fit in memory. Absorb a large factor, as in 'y ~ x | g', or drop terms."
+            ) from None
 
     def _fit(self, options: Options) -> PPIResults:
         method, pool = options.method, options.pool

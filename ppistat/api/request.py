@@ -15,7 +15,8 @@ from ..predictors.failures import MissingPredictions
 from ..predictors.resolve import resolve_predictors
 from ..predictors.targets import by_target, means_data
 from ..prepare.design import Design
-from ..prepare.tables import Specification, read_tables
+from ..prepare.specification import Specification
+from ..prepare.tables import read_tables
 from ..tables.columns import Column
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables

@@ -12,6 +12,7 @@ from .factored import WIDE, Factored, stacked
 
 _COLLINEAR = 1e-10
 _ILL_CONDITIONED = 300.0
+_LARGEST_DENSE = 1_000
 
 
 def dense(matrix: Matrix) -> Array:
@@ -150,7 +151,12 @@ def is_definite(matrix: Array) -> bool:
 
 
 def without_negative_part(cov: Matrix) -> Matrix:
-    """A sum of terms of either sign, with any negative eigenvalue set to zero."""
+    """A sum of terms of either sign, with any negative eigenvalue set to zero.
+
+    Of thousands of domains, only negative variances are.
+    """
+    if isinstance(cov, Factored) and len(cov) > _LARGEST_DENSE:
+        return plus_diagonal(cov, np.maximum(-cov.diagonal(), 0.0))
     scale = np.sqrt(np.abs(cov.diagonal()))
     scale = np.where(scale > 0, scale, 1.0)
     correlations = dense(rescaled(cov, 1 / scale))

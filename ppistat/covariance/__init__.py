@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.inference import Inference
+from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options, Refusals
-from ..equation.problem import Estimate
 from ..errors import PPIError
 from . import first_phase, second_phase
 from .corrections import ClusterFactor, Correction, DesignDf

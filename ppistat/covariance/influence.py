@@ -12,8 +12,9 @@ import numpy as np
 from ..core.blocks import Array, Matrix
 from ..core.linalg import gram, inverse, rescaled, row_kron, squared
 from ..core.satterthwaite import Noise, Units
+from ..equation.estimate import Estimate
 from ..equation.options import Options
-from ..equation.problem import Equation, Estimate, Problem
+from ..equation.problem import Equation, Problem
 from ..errors import NoRoot
 from ..sampling.stages import Sampling
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.blocks import Array
 from ..core.inference import ALPHAS, Inference, critical_value
-from ..equation.problem import Estimate
+from ..equation.estimate import Estimate
 from .influence import Covariance
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
 from ..sampling.first_phase import FirstPhase
 from ..sampling.stages import Sampling
-
-if TYPE_CHECKING:
-    from .steps import Curve
 
 _NEAR = 1e-6
 
@@ -306,36 +303,3 @@ def block_sums(
         )
     with np.errstate(all="ignore"):  # numpy's error state does not travel to other workers
         return family.sums(params, block, block.weights, kind)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A root, with the pieces from which each covariance builds its meat.
-
-    The labeled rectifier is Δ_j = residuals_j ⊗ loadings_j, and A_i is the term that stands for
-    row i in the sum over the pool: λ Ũ_i, or its recalibrated form.
-    """
-
-    problem: Problem
-    params: Array
-    lam: Array
-    residuals: Array
-    loadings: Matrix
-    #: Minus the Jacobian of the whole equation. It may cost a pass, so it is asked for lazily.
-    information: Callable[[Jacobian], Matrix]
-    #: A_i for a block of `problem.pool`; None for the labels-only fit.
-    proxy_scores: Callable[[Block], Matrix] | None = None
-    #: What was regressed out of the residuals, beyond the model's own columns.
-    regressors: Array | None = None
-    #: That regression's weights, if they are not the sampling's.
-    regression_weights: Array | None = None
-    #: If the model's columns were not in it: the share of their leverage that the residuals have.
-    model_leverage: float | None = None
-    #: The loadings carry g-weights, and go with the information of the whole equation.
-    calibrated: bool = False
-    remark: str = ""
-    #: For quantiles: the equation of each, whose crossings give the interval.
-    curves: Sequence[Curve] = ()
-
-    def noting(self, remark: str) -> Estimate:
-        return replace(self, remark=f"{self.remark} {remark}".strip())

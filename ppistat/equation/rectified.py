@@ -10,7 +10,8 @@ import numpy as np
 from ..core.blocks import Array, Block
 from ..core.linalg import dense
 from ..families.base import Family
-from .problem import Equation, Estimate, Problem
+from .estimate import Estimate
+from .problem import Equation, Problem
 from .steps import rectified_curves, step_estimate, thresholds
 
 

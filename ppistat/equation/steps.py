@@ -11,7 +11,8 @@ import numpy as np
 from ..core.blocks import Array, Block
 from ..core.pools import Blocks
 from ..core.selection import OrderStatistics
-from .problem import Estimate, Problem
+from .estimate import Estimate
+from .problem import Problem
 
 _SLACK = 1e-12  # a cumulative sum that should equal q must count as reaching it
 

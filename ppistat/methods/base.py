@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..covariance import COVARIANCES, Fit, infer
+from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options, Refusals
-from ..equation.problem import Estimate, Problem
+from ..equation.problem import Problem
 from ..equation.rectified import rectified
 from ..errors import NoRoot
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options
-from ..equation.problem import Estimate, Problem
+from ..equation.problem import Problem
 from .base import SETS_LAM, TUNING_REFUSES, Method
 from .calibration.outcome import calibrate_outcome, model_terms
 from .calibration.phase_two import calibrate_phase_two

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options
-from ..equation.problem import Estimate, Problem
+from ..equation.problem import Problem
 from ..equation.rectified import rectified
 from .base import Method
 

@@ -13,8 +13,9 @@ from ..core.linalg import (
     vstack,
     whitener,
 )
+from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options
-from ..equation.problem import Equation, Estimate, Problem
+from ..equation.problem import Equation, Problem
 from ..equation.rectified import rectified, rectified_quantiles
 from ..errors import NoRoot, Refused
 from ..sampling.stages import Sampling

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -12,7 +11,7 @@ import pandas as pd
 
 from ..core.blocks import Array, Block, Sum
 from ..core.pools import Blocks, Pool
-from ..equation.options import Feature, Missing
+from ..equation.options import Feature
 from ..errors import Notes, PPIError, listing
 from ..predictors.binding import (
     ChunkPredictor,
@@ -22,66 +21,31 @@ from ..predictors.binding import (
     feature_columns,
     train_learner,
 )
-from ..predictors.failures import Checked, Failed, Substitution
-from ..predictors.resolve import Predictors
+from ..predictors.failures import Substitution
 from ..sampling.first_phase import FirstPhase
-from ..tables.columns import Column, codes_of, levels_of, require, unique
+from ..tables.columns import Column, codes_of, levels_of, unique
 from ..tables.domains import DomainLayout
-from ..tables.estimand import Estimand
 from ..tables.formulas import stateful
 from ..tables.formulas.encoding import FormulaLayout
 from ..tables.formulas.factors import Factor, check_row_by_row
 from ..tables.ids import group_ids
-from ..tables.inputs import InputTables
 from ..tables.outcome import Outcome
 from ..tables.passes import first_pass
 from ..tables.reader import BlockReader
-from ..tables.split import ColumnRoles, SplitRows, report_lost, split_rows
+from ..tables.split import SplitRows, report_lost
 from .balance import Profile
 from .checks import Probes, Screening
-from .design import Design, as_names, design_columns
+from .design import design_columns
 from .first_phase import read_first_phase
-from .frame import Frame, cluster_key, marks_the_sample
+from .frame import Frame, cluster_key
 from .groups import group_columns
 from .labels import Parameters, check_label_count, check_range
 from .problem import Predictions, Rows
 from .second_phase import design_sampling
+from .specification import Specification, counting_failures, failures, split_tables
 from .survey import PhaseReader
 
 _FEW_LEVELS = 20
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A model function's arguments, resolved."""
-
-    estimand: Estimand
-    inputs: InputTables
-    predictors: Predictors
-    design: Design | None
-    survey: Design | None
-    missing: Missing
-    fills_predictions: bool = False
-    #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
-    groups: tuple[Column, ...] = ()
-    finite: bool = False
-
-    @property
-    def used(self) -> list[Column]:
-        """The columns that the model reads, before any predictor or labels' design."""
-        factors = (factor.columns for factor in self.estimand.all_factors)
-        return unique(
-            *factors,
-            self.estimand.extras,
-            *self.estimand.absorbed,
-            self.groups,
-            design_columns(self.survey),
-        )
-
-    @property
-    def known(self) -> list[Column]:
-        """Those of them that every row has."""
-        return [name for name in self.used if name not in self.predictors.targets]
 
 
 def read_tables(spec: Specification, notes: Notes) -> TableRows:
@@ -92,7 +56,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
             "demeaned on all rows, so all rows must have them. Write the effects as + C(...) "
             "instead."
         )
-    estimand, family, tables = spec.estimand, spec.estimand.family, _split(spec, notes)
+    estimand, family, tables = spec.estimand, spec.estimand.family, split_tables(spec, notes)
     frame = tables.labeled
     check_label_count(len(frame), 1)
     rated = frame if tables.ratings is None else tables.ratings.rows
@@ -109,7 +73,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         parameters = Parameters.of_domains(family, outcome, layout, title)
     else:
         reduce = partial(_reduce_covariates, spec, tables, substitute)
-        with _counting_failures(spec, tables, substitute.checked):
+        with counting_failures(spec, tables, substitute.checked):
             factors = {
                 code: _memorized(factor, frame, reduce, tables.in_memory)
                 for code, factor in estimand.factors.items()
@@ -164,42 +128,6 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     )
 
 
-def _split(spec: Specification, notes: Notes) -> SplitRows:
-    estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
-    if inputs.rest is not None:
-        require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
-    elif spec.survey is not None and spec.design is not None:
-        raise PPIError(
-            "survey= with design= needs all rows of the survey. Give data= or population=."
-        )
-    designs = design_columns(spec.design) + design_columns(spec.survey)
-    require(designs, inputs.heading.columns, inputs.heading.role)
-    columns = None
-    if predictors.columns is not None and predictors.learner is None:
-        columns = unique(spec.used, predictors.columns, design_columns(spec.design))
-    required = unique(
-        *(factor.required for factor in estimand.all_factors), estimand.extras, *estimand.absorbed
-    )
-    features: list[Column] = []
-    if predictors.learner is not None:
-        features = predictors.learner.features or estimand.variables or inputs.shared
-    models = (each.columns for each in predictors.fixed if each.model is not None)
-    roles = ColumnRoles(
-        read=columns,
-        needed=unique(spec.known, designs, features, *filter(None, models)),
-        targets=predictors.targets,
-        outcome=estimand.outcome.columns,
-        required=[name for name in required if name not in predictors.targets],
-        finite=[f.columns[0] for f in estimand.factors.values() if f.is_column],
-        levels=unique(estimand.levels, as_names(spec.design and spec.design.strata)),
-        design=None if spec.design is None else design_columns(spec.design),
-        design_weights=as_names(spec.design and spec.design.weights),
-        survey_weights=as_names(spec.survey and spec.survey.weights),
-        mark=marks_the_sample(spec.design, inputs, predictors.targets),
-    )
-    return split_rows(inputs, roles, spec.missing, notes)
-
-
 def _first_phase(
     spec: Specification, census: Frame | None, tables: SplitRows, notes: Notes
 ) -> tuple[FirstPhase | None, PhaseReader | None]:
@@ -240,34 +168,6 @@ def _reduce_covariates(
     """Reduce all rows, with predicted covariates in the place of the true ones."""
     reading = spec.predictors.reading(spec.known) if spec.predictors.substitutes else columns
     return tables.reduce(lambda rows: function(substitute(rows)), reading)
-
-
-@contextmanager
-def _counting_failures(
-    spec: Specification, tables: SplitRows, checked: list[Checked]
-) -> Iterator[None]:
-    """Turn the first failed prediction into an error that counts them all."""
-    try:
-        yield
-    except Failed:
-        raise PPIError(
-            f"{' '.join(_failures(spec, tables, checked))} Give missing_predictions='fill', which "
-            "keeps the interval valid; or predict those rows again."
-        ) from None
-
-
-def _failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> Iterator[str]:
-    for each in checked:
-        rows, count, first = tables.reduce(each.tally, spec.predictors.reading(spec.known)) or (
-            0,
-            0,
-            [],
-        )
-        if count:
-            yield (
-                f"The prediction from {each.predictor.name} {first[0]}. It failed in {count:,} "
-                f"of the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled)."
-            )
 
 
 def _memorized(factor: Factor, labeled: pd.DataFrame, reduce: Callable, in_memory: bool) -> Factor:
@@ -332,9 +232,9 @@ class TableRows(Rows):
         else:
             predictor = self._trained[use]
         checked = predictor.checked + self.substitute.checked
-        for failure in _failures(spec, tables, checked) if fills else ():
+        for failure in failures(spec, tables, checked) if fills else ():
             self.notes.add(f"{failure} All such rows got one typical value.")
-        with _counting_failures(spec, tables, checked):
+        with counting_failures(spec, tables, checked):
             return self._predictions(predictor, use)
 
     def _predictions(self, predictor: ChunkPredictor, use: LearnerUse) -> Predictions:

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.blocks import Array, Matrix
 from ...core.inference import Inference
 from ...core.satterthwaite import Noise
-from ...equation.problem import Estimate
+from ...equation.estimate import Estimate
 from ..influence import Influence, Total
 
 

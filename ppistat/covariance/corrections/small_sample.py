@@ -10,7 +10,7 @@ from ...core.blocks import Array, Matrix
 from ...core.inference import Inference, critical_value
 from ...core.linalg import row_kron
 from ...core.satterthwaite import Noise, satterthwaite
-from ...equation.problem import Estimate
+from ...equation.estimate import Estimate
 from ..influence import Influence, Total
 from . import Correction
 from .deletion import deletion

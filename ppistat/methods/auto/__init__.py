@@ -12,8 +12,9 @@ from ...core.inference import critical_value
 from ...core.linalg import dense, submatrix, whitener
 from ...covariance import Fit, infer
 from ...covariance.corrections.unseen import class_coordinates
+from ...equation.estimate import Estimate
 from ...equation.options import Feature, Options
-from ...equation.problem import Estimate, Problem
+from ...equation.problem import Problem
 from ...equation.rectified import rectified
 from ...errors import NoRoot
 from ..base import SETS_LAM, TUNING_REFUSES, Method, labels_only

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.blocks import Array, Block
-from ...equation.problem import Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Problem
 from ..calibration.regressors import Average, Prediction, Regressor
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.linalg import least_squares
 from ...covariance.corrections.deletion import deletion
-from ...equation.problem import Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Problem
 from ...errors import NoRoot
 from ..calibration.outcome import calibrate_outcome
 from ..calibration.regression import Regression

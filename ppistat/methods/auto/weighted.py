@@ -10,7 +10,8 @@ import numpy as np
 from ...core.blocks import Array, Block
 from ...core.linalg import column_products, sum_of_squares
 from ...covariance.corrections.deletion import deletion
-from ...equation.problem import Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Problem
 from ...equation.rectified import rectified
 from ...sampling.stages import Sampling
 from ..calibration.outcome import describe

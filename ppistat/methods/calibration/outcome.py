@@ -12,7 +12,8 @@ import numpy as np
 from ...core.blocks import Array, Block, Matrix
 from ...core.linalg import compact, dense, solve
 from ...core.solver import Jacobian
-from ...equation.problem import Equation, Estimate, Problem, block_sums
+from ...equation.estimate import Estimate
+from ...equation.problem import Equation, Problem, block_sums
 from ...families.base import Family
 from .regression import Regression
 from .regressors import Average, Indicator, Prediction, Regressor, evaluate

@@ -10,7 +10,8 @@ import numpy as np
 from ...core.blocks import Array, Block, Matrix
 from ...core.linalg import compact, row_kron, vstack
 from ...core.solver import Jacobian, linear_root, newton
-from ...equation.problem import Equation, Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Equation, Problem
 from .outcome import calibration_gap, describe
 from .regression import Regression
 from .regressors import Regressor, evaluate

@@ -11,7 +11,8 @@ from scipy import special
 
 from ...core.blocks import Array, Block
 from ...core.linalg import least_squares
-from ...equation.problem import Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Problem
 from ...equation.steps import curve_of, step_estimate, thresholds
 from .regressors import Group, Regressor, Stepwise, constant, evaluate, prediction_groups
 from .scores import g_weights

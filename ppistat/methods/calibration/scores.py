@@ -10,7 +10,8 @@ import numpy as np
 
 from ...core.blocks import Array, Block, Matrix
 from ...core.linalg import dense, gram, inverse, solve, whitener
-from ...equation.problem import Equation, Estimate, Problem
+from ...equation.estimate import Estimate
+from ...equation.problem import Equation, Problem
 from ...errors import NoRoot
 from ...families.base import Family
 

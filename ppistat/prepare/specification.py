@@ -1,0 +1,115 @@
+"""A model function's arguments, resolved; and what they ask of the tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..equation.options import Missing
+from ..errors import Notes, PPIError
+from ..predictors.failures import Checked, Failed
+from ..predictors.resolve import Predictors
+from ..tables.columns import Column, require, unique
+from ..tables.estimand import Estimand
+from ..tables.inputs import InputTables
+from ..tables.split import ColumnRoles, SplitRows, split_rows
+from .design import Design, as_names, design_columns
+from .frame import marks_the_sample
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model function's arguments, resolved."""
+
+    estimand: Estimand
+    inputs: InputTables
+    predictors: Predictors
+    design: Design | None
+    survey: Design | None
+    missing: Missing
+    fills_predictions: bool = False
+    #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
+    groups: tuple[Column, ...] = ()
+    finite: bool = False
+
+    @property
+    def used(self) -> list[Column]:
+        """The columns that the model reads, before any predictor or labels' design."""
+        factors = (factor.columns for factor in self.estimand.all_factors)
+        return unique(
+            *factors,
+            self.estimand.extras,
+            *self.estimand.absorbed,
+            self.groups,
+            design_columns(self.survey),
+        )
+
+    @property
+    def known(self) -> list[Column]:
+        """Those of them that every row has."""
+        return [name for name in self.used if name not in self.predictors.targets]
+
+
+def split_tables(spec: Specification, notes: Notes) -> SplitRows:
+    estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
+    if inputs.rest is not None:
+        require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
+    elif spec.survey is not None and spec.design is not None:
+        raise PPIError(
+            "survey= with design= needs all rows of the survey. Give data= or population=."
+        )
+    designs = design_columns(spec.design) + design_columns(spec.survey)
+    require(designs, inputs.heading.columns, inputs.heading.role)
+    columns = None
+    if predictors.columns is not None and predictors.learner is None:
+        columns = unique(spec.used, predictors.columns, design_columns(spec.design))
+    required = unique(
+        *(factor.required for factor in estimand.all_factors), estimand.extras, *estimand.absorbed
+    )
+    features: list[Column] = []
+    if predictors.learner is not None:
+        features = predictors.learner.features or estimand.variables or inputs.shared
+    models = (each.columns for each in predictors.fixed if each.model is not None)
+    roles = ColumnRoles(
+        read=columns,
+        needed=unique(spec.known, designs, features, *filter(None, models)),
+        targets=predictors.targets,
+        outcome=estimand.outcome.columns,
+        required=[name for name in required if name not in predictors.targets],
+        finite=[f.columns[0] for f in estimand.factors.values() if f.is_column],
+        levels=unique(estimand.levels, as_names(spec.design and spec.design.strata)),
+        design=None if spec.design is None else design_columns(spec.design),
+        design_weights=as_names(spec.design and spec.design.weights),
+        survey_weights=as_names(spec.survey and spec.survey.weights),
+        mark=marks_the_sample(spec.design, inputs, predictors.targets),
+    )
+    return split_rows(inputs, roles, spec.missing, notes)
+
+
+@contextmanager
+def counting_failures(
+    spec: Specification, tables: SplitRows, checked: list[Checked]
+) -> Iterator[None]:
+    """Turn the first failed prediction into an error that counts them all."""
+    try:
+        yield
+    except Failed:
+        raise PPIError(
+            f"{' '.join(failures(spec, tables, checked))} Give missing_predictions='fill', which "
+            "keeps the interval valid; or predict those rows again."
+        ) from None
+
+
+def failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> Iterator[str]:
+    for each in checked:
+        rows, count, first = tables.reduce(each.tally, spec.predictors.reading(spec.known)) or (
+            0,
+            0,
+            [],
+        )
+        if count:
+            yield (
+                f"The prediction from {each.predictor.name} {first[0]}. It failed in {count:,} "
+                f"of the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled)."
+            )
