@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from ..core.threads import one_thread
 from ..equation.options import Missing
-from ..errors import Notes, PPIError, caller, check_option, show
+from ..errors import FILE_OPTIONS, Notes, PPIError, caller, check_option, show
 from ..predictors.failures import MissingPredictions
 from ..predictors.resolve import resolve_predictors
 from ..predictors.targets import by_target, means_data
@@ -48,7 +50,8 @@ class Request:
 
             tables = {role: objects.as_table(table) for role, table in tables.items()}
             design, survey, tables = objects.as_phases(design, survey, tables)
-        inputs = InputTables.open(tables, arguments.get("on"))
+        with _pointing_to_read_table():
+            inputs = InputTables.open(tables, arguments.get("on"))
         if in_r:
             predictor = objects.as_predictor(predictor, inputs.heading.columns)
         designs = _as_design("design", design), _as_design("survey", survey)
@@ -77,8 +80,21 @@ class Request:
             fills_predictions=self.missing_predictions == "fill",
             finite=self.design is not None and self.survey is None,
         )
-        with one_thread(estimand.calls_user_code):
+        with one_thread(estimand.calls_user_code), _pointing_to_read_table():
             return Model(read_tables(spec, notes))
+
+
+@contextmanager
+def _pointing_to_read_table() -> Iterator[None]:
+    """A path's error may name a file option, which the model functions do not take."""
+    try:
+        yield
+    except PPIError as error:
+        if re.search(rf"\b({'|'.join(FILE_OPTIONS)})=", str(error)):
+            error.args = (
+                f"{error} Give that option to ppistat.read_table, and hand in its frame.",
+            )
+        raise
 
 
 def callers_scope() -> Mapping[str, object]:

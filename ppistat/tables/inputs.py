@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..errors import FILE_OPTIONS, PPIError, listing, show
+from ..errors import PPIError, listing, show
 from .alignment import by_index, in_order
 from .columns import Column, any_missing, is_missing, require, unique
 from .sheet import JoinedSheet, LabelSheet
 from .sources.base import FileTable, FrameSource, Source
-from .sources.opening import as_source, from_paths
+from .sources.opening import as_source
 
 
 @dataclass(frozen=True)
@@ -152,20 +152,9 @@ def _open(table: object, role: str, ids: Sequence[Column] = ()) -> Source:
     if isinstance(table, pd.DataFrame):
         named = [name for name in ids if name in table.index.names and name not in table]
         table = table.assign(**{str(n): table.index.get_level_values(n) for n in named})
-    if isinstance(table, FileTable):
-        source = from_paths([table.path], role, **table.options)
-        source.is_file = True
-        return source
-    try:
-        source = as_source(table, role)
-    except PPIError as error:
-        if any(f"{option}=" in str(error) for option in FILE_OPTIONS):
-            error.args = (
-                f"{error} Give that option to ppistat.read_table, and hand in its frame.",
-            )
-        raise
+    source = as_source(table, role, ids)
     path = table[0] if isinstance(table, list) and table else table
-    source.is_file = isinstance(path, str | os.PathLike)
+    source.is_file = isinstance(path, str | os.PathLike | FileTable)
     return source
 
 

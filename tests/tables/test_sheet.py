@@ -106,6 +106,25 @@ def test_raters_who_differ_on_a_level_of_a_covariate_are_named(rows, population)
         ppi_ols("z ~ C(b)", sheet, population=population, **given)
 
 
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda i: f"{i // 2}.1{'0' * (i % 2)}",
+        lambda i: [str.lower, str.upper][i % 2](f"x{chr(97 + i // 52)}{chr(97 + i // 2 % 26)}"),
+    ],
+)
+def test_no_two_ids_in_a_file_are_taken_for_one(rows, tmp_path, suffix, form):
+    rows = rows[:600].assign(id=list(map(form, range(600))))
+    tables = raters(rows, "y", rows.y + 1).dropna(), rows[["id", "y_hat"]]
+    paths = [tmp_path / f"{name}.{suffix}" for name in "lu"]
+    for table, path in zip(tables, paths, strict=True):
+        table.to_csv(path, index=False) if suffix == "csv" else table.to_json(
+            path, orient="records", lines=True, double_precision=15
+        )
+    same_fit(*(ppi_mean("y", *each, "y_hat", on="id").fit() for each in (paths, tables)))
+
+
 def test_ids_may_be_an_index(rows, population):
     sheet, everyone = rows[:300].set_index("id")[["y"]], population.set_index("id")
     ours = ppi_mean("y", sheet, population=everyone, predictor="y_hat", on="id")

@@ -1,30 +1,24 @@
-"""A text file as blocks of whole lines, and work on them in several threads."""
+"""A text file as blocks of whole lines."""
 
 from __future__ import annotations
 
 import lzma
-import os
 import re
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice
-from typing import IO, TypeVar
+from typing import IO
 
 import numpy as np
 
 from .conventions import Conventions
 
 Opener = Callable[[], IO[bytes]]
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
 BLOCK_BYTES = 2 * 2**20
 LONGEST_ROW = 16 * 2**20
 _MOST_LINES_IN_CELL = 1000
-_MOST_THREADS = 4
 
 
 class Unusual(Exception):
@@ -94,21 +88,3 @@ def with_inner(blocks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
         if count >= 2:
             yield waiting.popleft(), count > 2
     yield from ((block, False) for block in waiting)
-
-
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, and never more than a few items ahead."""
-    items = iter(items)
-    first = list(islice(items, 2))
-    if len(first) < 2:
-        yield from map(function, first)
-        return
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
-    waiting: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for item in chain(first, items):
-            waiting.append(pool.submit(function, item))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()

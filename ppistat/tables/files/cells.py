@@ -146,6 +146,8 @@ def _numbers(
     whole = all(type(cell) is int for cell in typed) and all(
         cell.lstrip("+-").isdigit() for cell in plain
     )
+    if cells.name in conventions.ids and plain and not whole:
+        return None
     if whole and _are_ids(plain, typed, conventions):
         return None
     values = np.full(len(cells.distinct), np.nan)
@@ -212,7 +214,7 @@ def levels(cells: Cells, conventions: Conventions) -> pd.Series:
     for text, count in zip(texts, cells.counts.tolist(), strict=True):
         if text is not None:
             counts[text] = counts.get(text, 0) + count
-    usual = usual_spellings(counts)
+    usual = {} if cells.name in conventions.ids else usual_spellings(counts)
     return pd.Series([text and usual.get(text, text) for text in texts])
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +36,8 @@ class Conventions:
     names: Sequence[str] | None = None
     na_values: frozenset[str] | None = None
     sheet: str | int | None = None
+    #: Columns of ids, in which "ab" is not "AB", nor "1.1" "1.10".
+    ids: Sequence[Hashable] = ()
     #: The start of a delimited file. Empty for a format whose cells have types.
     sample: str = ""
 

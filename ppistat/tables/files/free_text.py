@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...core.blocks import Array
-from .blocks import in_threads
+from ...core.threads import in_threads
 from .cells import is_word
 from .conventions import PLAIN_NUMBER, QUOTED_NA, Conventions
 from .shelf import Shelf

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...core.blocks import Array
-from .blocks import in_threads
+from ...core.threads import in_threads
 from .cells import (
     Cells,
     announce_na,
@@ -131,6 +131,8 @@ class TextColumn:
                 return
             arrays.append(found[0])
             notations.append(found[1])
+        if self._name in conventions.ids and not all(each.whole for each in notations):
+            return
         if may_be_ids(notations, conventions):
             self._ids = any(each.largest > 2**53 for each in notations)
         elif (marks := decimal_marks(notations, conventions)) is not None:

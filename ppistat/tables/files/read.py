@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -46,8 +47,12 @@ def read_table(
             nothing else but empty cells.
         sheet: The Excel sheet, R data frame or JSON list of rows, by name or counted from 0.
     """
-    path = as_path(path)
-    conventions = conventions_for(path, encoding, sep, decimal, header, names, na_values, sheet)
+    options = {"encoding": encoding, "sep": sep, "decimal": decimal, "header": header}
+    return read_file(as_path(path), names=names, na_values=na_values, sheet=sheet, **options)
+
+
+def read_file(path: Path, **options: Any) -> pd.DataFrame:
+    conventions = conventions_for(path, **options)
     try:
         if found := streamable(path):
             with suppress(Unusual):
@@ -62,14 +67,5 @@ def read_table(
         ) from error
 
 
-def conventions_for(
-    path: Path,
-    encoding: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    names: Sequence[str] | None = None,
-    na_values: NaValues | None = None,
-    sheet: str | int | None = None,
-) -> Conventions:
-    return Conventions(path.name, encoding, sep, decimal, header, names, as_texts(na_values), sheet)
+def conventions_for(path: Path, na_values: NaValues | None = None, **options: Any) -> Conventions:
+    return Conventions(path.name, na_values=as_texts(na_values), **options)

@@ -107,7 +107,9 @@ class DelimitedFile:
             at: proven_mark(pa.array(self._head[:, at], pa.string()), self._conventions)
             for at in positions
             # A header that comes again must not pass for numbers.
-            if not self._given.na_values and not numerals([self._titles[at]], None, False)
+            if not self._given.na_values
+            and not numerals([self._titles[at]], None, False)
+            and self._titles[at] not in self._given.ids
         }
         mark = max(".,", key=list(marks.values()).count)
         return Floats({at for at in marks if marks[at] == mark}, mark, self._titles.tolist())

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ...core.blocks import Array
-from .blocks import LONGEST_ROW, Unusual, in_threads, with_inner
+from ...core.threads import in_threads
+from .blocks import LONGEST_ROW, Unusual, with_inner
 from .conventions import NULLS
 from .spelling import trimmed
 from .strings import Bytes, is_parsed, may_be

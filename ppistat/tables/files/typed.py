@@ -79,7 +79,7 @@ def _categories(column: pd.Series, conventions: Conventions) -> pd.Series:
     for level, count in zip(spelled, column.value_counts(sort=False), strict=True):
         if isinstance(level, str):
             counts[level] = counts.get(level, 0) + count
-    usual = usual_spellings(counts)
+    usual = {} if column.name in conventions.ids else usual_spellings(counts)
     new = [
         None if level == "" or conventions.is_declared(level) else usual.get(level, level)
         for level in spelled

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from ..columns import Column, unique
 from ..files.conventions import Conventions
 from ..files.formats import unpacked
 from ..files.locate import read_bytes
+from ..files.read import read_file
 from ..files.typed import tidy_column
 from .hive import key_columns
 from .listing import TableFile
@@ -24,7 +27,8 @@ _JSON = {".json", ".jsonl", ".ndjson"}
 _CHOOSE = "They are not one table. Choose the files with a glob or a list."
 
 
-def load_files(files: Sequence[TableFile], read: Reader) -> pd.DataFrame:
+def load_files(files: Sequence[TableFile], options: dict[str, Any]) -> pd.DataFrame:
+    read, ids = partial(read_file, **options), options.get("ids", ())
     # Spark leaves files without a byte for the tasks that had no rows.
     files = [file for file in files if not _is_blank(file.path)] or files[:1]
     tables = {path: read(path) for path in unique(file.path for file in files)}
@@ -46,7 +50,7 @@ def load_files(files: Sequence[TableFile], read: Reader) -> pd.DataFrame:
     as_one = _read_as_one(paths, frames, read) if doubtful else pd.DataFrame()
     return pd.DataFrame(
         {
-            name: as_one[name] if name in as_one else stacked(name, parts, paths)
+            name: as_one[name] if name in as_one else stacked(name, parts, paths, name in ids)
             for name, parts in columns.items()
         }
     )
@@ -113,7 +117,9 @@ def _read_as_one(
     return frame if len(frame) == sum(map(len, frames)) else pd.DataFrame()
 
 
-def stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) -> pd.Series:
+def stacked(
+    name: Column, parts: Sequence[pd.Series], paths: Sequence[Path], is_id: bool = False
+) -> pd.Series:
     kinds = {_kind(part): path for part, path in zip(parts, paths, strict=True)}
     kinds.pop(None, None)
     if len(kinds) > 1:
@@ -127,4 +133,6 @@ def stacked(name: Column, parts: Sequence[pd.Series], paths: Sequence[Path]) -> 
         column = column.convert_dtypes()
     column = column.reindex(pd.RangeIndex(ends[-1]))
     # Each file has one spelling of a level, but not all the same one.
-    return tidy_column(column, Conventions(paths[0].name)) if "text" in kinds else column
+    return (
+        tidy_column(column, Conventions(paths[0].name)) if "text" in kinds and not is_id else column
+    )

@@ -5,19 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...errors import PPIError
-from ..columns import unique
-from ..files import read_table
+from ..columns import Column, unique
 from ..files.blocks import Unusual
 from ..files.locate import is_parquet, read_bytes
 from .arrow_tables import DatasetSource, TableSource
-from .base import Source
+from .base import FileTable, Source
 from .distributed import DaskSource
 from .duckdb_relations import DuckDBSource
 from .frames import frame_source, from_records
@@ -36,13 +34,16 @@ _BY_TYPE = {
 }
 
 
-def as_source(table: Any, role: str) -> Source:
+def as_source(table: Any, role: str, ids: Sequence[Column] = ()) -> Source:
+    """In files, no two cells of a column in `ids` are taken for the same."""
+    if isinstance(table, FileTable):
+        return from_paths([table.path], role, ids=ids, **table.options)
     if isinstance(table, pd.DataFrame):
         return frame_source(table, role)
     if isinstance(table, str | os.PathLike):
-        return from_paths([table], role)
+        return from_paths([table], role, ids=ids)
     if _is_list_of(table, (str, os.PathLike)):
-        return from_paths(table, role)
+        return from_paths(table, role, ids=ids)
     if _is_list_of(table, (Mapping,)):
         return frame_source(from_records(table), role)
     library, kind = type(table).__module__.partition(".")[0].strip("_"), type(table).__name__
@@ -93,4 +94,4 @@ def from_paths(paths: Sequence[str | os.PathLike[str]], role: str, **options: An
         return ParquetSource(files, role)
     with suppress(Unusual):
         return TextSource(files, role, options)
-    return frame_source(load_files(files, partial(read_table, **options)), role)
+    return frame_source(load_files(files, options), role)

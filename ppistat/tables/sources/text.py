@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..columns import require, unique
-from ..files import read_table
 from ..files.blocks import Unusual
 from ..files.conventions import Conventions
 from ..files.formats import streamable
@@ -45,10 +44,10 @@ class TextSource(StreamSource):
         if self._size < _LEAST_BYTES:
             raise Unusual
         self._options = options
-        self._load = partial(load_files, files, partial(read_table, **options))
+        self._load = partial(load_files, files, options)
         self._open()
         self._keys = key_columns([file.keys for file in self._files])
-        self._chunks: dict[str, Chunks] = {}
+        self._typed: dict[str, Chunks] = {}
         self._loaded: pd.DataFrame | None = None
         super().__init__(role, [*self._stored_names(), *self._keys.columns], {})
 
@@ -63,7 +62,7 @@ class TextSource(StreamSource):
 
     def __getstate__(self) -> dict[str, object]:
         """A pickled model keeps the paths, as it does of Parquet files."""
-        return vars(self) | {"_shelf": None, "_opened": {}, "_chunks": {}}
+        return vars(self) | {"_shelf": None, "_opened": {}, "_typed": {}}
 
     def __copy__(self) -> TextSource:
         """A copy shares what has been parsed."""
@@ -88,9 +87,9 @@ class TextSource(StreamSource):
             try:
                 if not self._opened:
                     self._open()
-                self._prepare([name for name in self._names(columns) if name not in self._chunks])
+                self._prepare([name for name in self._names(columns) if name not in self._typed])
             except Unusual:
-                self._opened, self._chunks, self._loaded = {}, {}, self._load()
+                self._opened, self._typed, self._loaded = {}, {}, self._load()
         if self._loaded is None:
             return super().reduce(function, columns)
         require(columns or (), self._loaded.columns.tolist(), self.role)
@@ -99,13 +98,13 @@ class TextSource(StreamSource):
     def _parts(self, columns: list[str], size: int) -> NoReturn:
         raise NotImplementedError  # the chunks are frames already
 
-    def _frames(self, columns: list[str]) -> Iterator[pd.DataFrame]:
+    def _chunks(self, columns: list[str]) -> Iterator[Callable[[], pd.DataFrame]]:
         start = 0
-        for fetches in zip(*(self._chunks[name] for name in columns), strict=True):
+        for fetches in zip(*(self._typed[name] for name in columns), strict=True):
             series = {name: fetch() for name, fetch in zip(columns, fetches, strict=True)}
             frame = pd.DataFrame(series, copy=False)
             frame.index = pd.RangeIndex(start, start := start + len(frame))
-            yield frame
+            yield partial(frame.copy, deep=False)
 
     def _prepare(self, names: list[str]) -> None:
         typed = {
@@ -127,7 +126,7 @@ class TextSource(StreamSource):
                     )
                     by_file.append([partial(_repeated, value, sum(sizes[run])) for run in runs])
             alone = len(by_file) == 1 and self._keys.empty
-            self._chunks[name] = by_file[0] if alone else self._joined(name, by_file)
+            self._typed[name] = by_file[0] if alone else self._joined(name, by_file)
         self.rows = sum(sum(self._opened[file.path].sizes) for file in self._files)
 
     def _joined(self, name: str, by_file: list[Chunks]) -> Chunks:
@@ -140,7 +139,9 @@ class TextSource(StreamSource):
         chunks = [chunk for chunks in by_file for chunk in chunks]
         kinds = {pd.api.types.infer_dtype(each) for each in examples if each.notna().any()}
         if kinds == {"string"}:
-            conventions = Conventions(paths[0].name, na_values=frozenset())
+            conventions = Conventions(
+                paths[0].name, na_values=frozenset(), ids=self._options.get("ids", ())
+            )
             column = tidy_pieces(name, (fetch() for fetch in chunks), conventions, self._shelf)
             return [partial(column.read, slice(at, at + 1)) for at in range(len(chunks))]
         if (dtype := stacked(name, examples, paths).dtype) == np.dtype(object):
