@@ -19,7 +19,7 @@ from ..families.base import Family
 from ..sampling.first_phase import FirstPhase
 from ..sampling.stages import Sampling
 
-_NEAR = 1e-6
+_EXACT = 1e-10  # the relative error that an information matrix may have
 
 
 class Smoother(Protocol):
@@ -248,7 +248,8 @@ class Equation:
         family = self.problem.family
         if self.known and self.on_sample and (kind == "observed" or family.canonical):
             near = self.known[0][0]
-            if np.abs((params - near) / family.scale(params, self.problem.labeled)).max() < _NEAR:
+            step = np.abs((params - near) / family.scale(params, self.problem.labeled)).max()
+            if step / np.sqrt(self.on_sample.problem.predictions[1].size) < _EXACT:
                 change = self.on_sample(params, kind)[1] - self.on_sample(near, kind)[1]
                 return self(near, kind)[1] + change
         return self(params, kind)[1]

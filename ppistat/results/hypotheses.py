@@ -118,7 +118,7 @@ def _check_numbers(rest: str, names: list[str]) -> None:
         )
     numbered = {found[1]: name for name in names if (found := re.search(r"\[(.*)\]$", name))}
     for number in re.findall(r"[\d.]+", rest) if len(numbered) < len(names) else ():
-        if number in numbered:
+        if number in numbered and number not in ("0", "1"):  # which are the usual constants
             warn(f"{number} was read as a number. For the group, write {numbered[number]}.")
 
 

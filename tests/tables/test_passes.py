@@ -40,6 +40,7 @@ def many():
 @pytest.mark.parametrize("method", ["ppi", "calibrated", "auto"])
 def test_a_logit_takes_three_passes_and_is_exact(many, streamed, monkeypatch, method):
     labeled, unlabeled = many[0], many[1].sort_values("g")
+    monkeypatch.setattr(passes, "_SAMPLE_STEP", 2)  # about as many rows as a large stream leaves
     calls, reduce = [], streams.StreamSource.reduce
     monkeypatch.setattr(
         streams.StreamSource, "reduce", lambda *given: calls.append(1) or reduce(*given)

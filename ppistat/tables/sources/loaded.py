@@ -28,7 +28,8 @@ _CHOOSE = "They are not one table. Choose the files with a glob or a list."
 
 
 def load_files(files: Sequence[TableFile], options: dict[str, Any]) -> pd.DataFrame:
-    read, ids = partial(read_file, **options), options.get("ids", ())
+    read: Reader = partial(read_file, **options)
+    ids = options.get("ids", ())
     # Spark leaves files without a byte for the tasks that had no rows.
     files = [file for file in files if not _is_blank(file.path)] or files[:1]
     tables = {path: read(path) for path in unique(file.path for file in files)}
