@@ -14,7 +14,7 @@ Array = NDArray[Any]
 Matrix = Any  # a dense array, a sparse one-hot matrix of domains, or a `Factored` one
 Sum = TypeVar("Sum")  # anything that `add` can add
 
-_CACHE_CELLS = 2**16  # with its temporaries, a block of this many numbers stays in the L2 cache
+_BLOCK_CELLS = 2**18  # small enough for the cache, and large enough for threads to gain
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Block:
             # Sums by level cost their number for each block, so those had better be large.
             plain = self.levels is None and isinstance(self.exog, np.ndarray | Columns)
             width = self.exog.shape[1] if plain else 1
-        size = max(1024, _CACHE_CELLS // width)
+        size = min(max(1024, _BLOCK_CELLS // width), _BLOCK_CELLS // 2)
         if len(self) <= size:
             return [self]
         return [self[at : at + size] for at in range(0, len(self), size)]

@@ -13,6 +13,7 @@ from .factored import WIDE, Factored, stacked
 _COLLINEAR = 1e-10
 _ILL_CONDITIONED = 300.0
 _LARGEST_DENSE = 1_000
+_PANEL, _THIN = 2_048, 20  # rows and columns
 
 
 def dense(matrix: Matrix) -> Array:
@@ -44,7 +45,31 @@ def gram(matrix: Matrix, weights: Array | None = None) -> Matrix:
     """X'WX."""
     if isinstance(matrix, Factored):
         return matrix.gram(weights)
-    return matrix.T @ matrix if weights is None else (matrix.T * weights) @ matrix
+    if weights is not None:
+        return tall_product(matrix.T * weights, matrix)
+    if len(matrix) < 2 * _PANEL or not 1 < matrix.shape[1] <= _THIN:
+        return matrix.T @ matrix
+    # numpy hands X'X to BLAS's symmetric routine, which is slow for few columns.
+    products = np.empty((matrix.shape[1],) * 2)
+    products[1:] = tall_product(matrix.T[1:], matrix)
+    products[0] = np.append(matrix[:, 0] @ matrix[:, 0], products[1:, 0])
+    return products
+
+
+def tall_product(left: Matrix, right: Matrix) -> Matrix:
+    """left @ right over many rows, in panels, since BLAS is far quicker on small matrices."""
+    count = right.shape[0] // _PANEL
+    if (
+        count < 2
+        or right.shape[1] > _THIN
+        or not all(isinstance(m, np.ndarray) for m in (left, right))
+    ):
+        return left @ right
+    end = count * _PANEL
+    these, those = (m[:, :end].reshape(len(m), count, _PANEL) for m in (left, right.T))
+    return (these.transpose(1, 0, 2) @ those.transpose(1, 2, 0)).sum(axis=0) + left[
+        :, end:
+    ] @ right[end:]
 
 
 def column_products(left: Matrix, right: Matrix) -> Array:

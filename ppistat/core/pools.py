@@ -51,7 +51,7 @@ class HeldBlocks:
     def sample(self) -> HeldBlocks | None:
         if not self.blocks:
             return None
-        return total(RowSample.of(run) for run in self._runs).held()
+        return RowSample.of(self.blocks).held()
 
 
 def _reduced(function: Callable[[Block], Sum], blocks: Sequence[Block]) -> Sum:
@@ -139,9 +139,13 @@ class Pool:
         return Pool(self.bulk, self.size - len(self.added), None, self.removed)
 
     @property
+    def is_large(self) -> bool:
+        return self.size >= _SAMPLE_FROM
+
+    @property
     def sample(self) -> Pool | None:
         """A small part of a large pool, which tells cheaply where a root is."""
-        if self.size < _SAMPLE_FROM or (rows := self.bulk.sample) is None:
+        if not self.is_large or (rows := self.bulk.sample) is None:
             return None
         mass = sum(len(b) if b.weights is None else b.weights.sum() for b in rows.blocks)
         return Pool(rows, max(round(mass), 1))

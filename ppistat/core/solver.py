@@ -16,10 +16,11 @@ Jacobian = Literal["observed", "expected"] | None
 Evaluate = Callable[[Array, Jacobian], tuple[Array, Matrix]]
 
 _TOLERANCE = 1e-12
+_TOLERANCE_OF_MANY = 1e-10  # where another digit costs a pass over many rows
 _ROUNDING_FLOOR = 1e-8
 _LONGEST_STEP = 4.0
 _SHORT_STEP = 0.1
-_BEND_ERROR = 0.02  # what is left of a step's square, once a sample has shown the bend
+_SAMPLE_ERROR = 0.02  # how far the bend of a sample may be from that of all rows
 _ITERATIONS = 60
 _ROUGH_ITERATIONS = 6
 _HALVINGS = 25
@@ -40,6 +41,7 @@ def newton(
     *,
     concave: bool,
     nearby: Evaluate | None = None,
+    exact: bool = True,
 ) -> tuple[Array, Array]:
     """Find the root near `params`. Returns it with the last information matrix used.
 
@@ -47,6 +49,7 @@ def newton(
     when `kind` is None. `scale` says what a large change of each parameter is. `concave` says that
     the root maximizes something, so the information must be positive definite. `nearby` is a
     cheap equation that bends as this one does, and takes each step's square out of its error.
+    Unless the information must be `exact`, that one also says how it changes.
     """
     value, information = evaluate(params, "observed")
     # `stale` bounds the relative error of the information; a step leaves an error of size × stale.
@@ -62,14 +65,17 @@ def newton(
         relative = step / units
         size = float(np.abs(relative).max())
         stale += size
-        bends = nearby is not None and size < _SHORT_STEP and not scoring
-        if nearby is not None and bends and size * stale >= _TOLERANCE:
-            step = step + _bend(nearby, params, step, information)
-        if size * stale * (_BEND_ERROR if bends and stale == size else 1.0) < _TOLERANCE:
+        near = nearby if size < _SHORT_STEP and not scoring else None
+        error = size * stale
+        if near is not None and size**2 >= _TOLERANCE:
+            step = step + _bend(near, params, step, information)
+            error -= (1 - _SAMPLE_ERROR) * size**2
+        if error < (_TOLERANCE if near is None else _TOLERANCE_OF_MANY):
             _check_not_flat(first, information, relative)
             return params + step, information
 
-        refresh = size * stale * stale > _TOLERANCE
+        carried = near is not None and not exact
+        refresh = size * stale * stale > _TOLERANCE and not carried
         length = min(1.0, _LONGEST_STEP / size)
         for _ in range(_HALVINGS):
             trial = params + length * step
@@ -85,6 +91,9 @@ def newton(
             length /= 2
         else:
             raise Diverged(relative)
+        if near is not None and carried:
+            information = information + near(trial, "observed")[1] - near(params, "observed")[1]
+            stale -= (1 - _SAMPLE_ERROR) * size
         params, value = trial, new_value
         if refresh:
             information, stale = new_information, 0.0
@@ -106,8 +115,8 @@ def rough_root(evaluate: Evaluate, params: Array, scale: Callable[[Array], Array
             value, information = evaluate(trial, "observed")
             step = _step(information, value, None)
             size = float(np.abs(step / scale(trial)).max())
-            if size < _SHORT_STEP / 4:
-                return trial + step + _bend(evaluate, trial, step, information)
+            if size < _SHORT_STEP / 2:
+                return trial + step
             trial = trial + step / max(size, 1.0)
     return params
 

@@ -71,6 +71,8 @@ class Problem:
     first_phase: FirstPhase | None = None
     #: The other rows keep a large factor as codes, so their `exog` is `Factored`.
     is_coded: bool = False
+    #: The covariance will ask for the whole equation's Jacobian, so the last pass should take it.
+    needs_information: bool = True
     absorbed: Absorbed | None = None
     #: The problem of the labels alone, if it is another than this one with λ = 0.
     alone: Problem | None = None
@@ -259,7 +261,14 @@ class Equation:
         if nearby is not None and not self.known:
             params = nearby.rough_root(params)
         scale = partial(family.scale, block=self.problem.labeled)
-        return newton(self, params, scale, concave=family.concave, nearby=nearby)
+        return newton(
+            self,
+            params,
+            scale,
+            concave=family.concave,
+            nearby=nearby,
+            exact=self.problem.needs_information,
+        )
 
     def _explain(self, drift: Array | None) -> str:
         problem, where = self.problem, ""

@@ -94,6 +94,12 @@ class GLMFamily(ResidualFamily):
     def sums(
         self, params: Array, block: Block, weights: Array | None, kind: Jacobian
     ) -> tuple[Array, Array]:
+        if self.linear and kind:
+            endog = block.endog[:, 0] if block.offset is None else block.endog[:, 0] - block.offset
+            products = dense(gram(block.exog, weights))
+            return (
+                endog if weights is None else endog * weights
+            ) @ block.exog - products @ params, products
         eta, endog = self.eta(params, block), block.endog[:, 0]
         curvature = None
         if self.canonical:

@@ -69,11 +69,8 @@ class Profile:
 
     def __call__(self, block: Block) -> Array:
         """The counts, and last the number of predictions that are no probabilities."""
-        wild = (
-            np.count_nonzero(np.abs(block.endog[:, 0] - 0.5) > 1)
-            if self.chances and len(self.cuts)
-            else 0
-        )
+        values = block.endog[:, 0] if self.chances and len(self.cuts) else np.empty(0)
+        wild = np.count_nonzero(values > 1.5) + np.count_nonzero(values < -0.5)
         return np.array([*map(np.count_nonzero, self._marks(block)), *self._ones(block.exog), wild])
 
     def doubts(self, problem: Problem, shares: Array, rows: Rows) -> list[str]:

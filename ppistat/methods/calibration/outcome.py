@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.blocks import Array, Block, Matrix
-from ...core.linalg import compact, dense, solve
+from ...core.linalg import compact, dense, gram, solve, tall_product
 from ...core.solver import Jacobian
 from ...equation.estimate import Estimate
 from ...equation.problem import Equation, Problem, block_sums
@@ -113,7 +113,9 @@ def _root_from_gap(
         return solve(information, value), lambda kind: information, gap
 
     def equation(problem: Problem, gap: Gap) -> Equation:
-        return Equation(problem, 1.0, gap.shift(on_exog, on_added), blank=True)
+        return Equation(
+            replace(problem, needs_information=True), 1.0, gap.shift(on_exog, on_added), blank=True
+        )
 
     start = zeros if family.linear else problem.pilot
     sample = None if family.linear else problem.predictions[1].sample
@@ -134,10 +136,12 @@ def _cross_products(
     family: Family, params: Array, columns: list[Regressor], centers: Array, block: Block
 ) -> tuple[Matrix, Array, Array]:
     """Σ d a exog', Σ d a added', and Σ d (added - centers)²."""
-    loadings, added = family.loadings(params, block).T, evaluate(columns, block)
-    if block.weights is not None:
-        loadings = loadings * block.weights
-    on_exog, on_added = loadings @ block.exog, loadings @ added
+    loadings, added = family.loadings(params, block), evaluate(columns, block)
+    if loadings is block.exog and family.is_regression:
+        on_exog = gram(block.exog, block.weights)
+    else:
+        on_exog = tall_product(block.weighted(loadings).T, block.exog)
+    on_added = loadings.T @ block.weighted(added)
     added -= centers
     on_exog = dense(on_exog) if family.is_regression else compact(on_exog)
     return on_exog, on_added, np.einsum("ij,ij->j", block.weighted(added), added)
