@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ..errors import PPIError, listing
 from .blocks import Array, Matrix
@@ -45,6 +46,8 @@ def gram(matrix: Matrix, weights: Array | None = None) -> Matrix:
     """X'WX."""
     if isinstance(matrix, Factored):
         return matrix.gram(weights)
+    if sparse.issparse(thin := _sparse_if_thin(matrix)):
+        return (thin.T @ (thin if weights is None else thin * weights[:, None])).toarray()
     if weights is not None:
         return tall_product(matrix.T * weights, matrix)
     if len(matrix) < 2 * _PANEL or not 1 < matrix.shape[1] <= _THIN:
@@ -54,6 +57,20 @@ def gram(matrix: Matrix, weights: Array | None = None) -> Matrix:
     products[1:] = tall_product(matrix.T[1:], matrix)
     products[0] = np.append(matrix[:, 0] @ matrix[:, 0], products[1:, 0])
     return products
+
+
+def _sparse_if_thin(matrix: Array) -> Matrix:
+    """The labeled rows' indicators of a large factor are mostly zeros, which products can skip."""
+    if matrix.shape[1] < 4 * WIDE or np.count_nonzero(matrix[::50]) > 0.05 * matrix[::50].size:
+        return matrix
+    columns, rows = np.divmod(np.flatnonzero(matrix.T != 0), len(matrix))
+    return sparse.csr_array((matrix[rows, columns], (rows, columns)), matrix.shape)
+
+
+def times(matrix: Matrix, other: Matrix) -> Matrix:
+    """matrix @ other, for the labeled rows."""
+    both = isinstance(matrix, np.ndarray) and isinstance(other, np.ndarray)
+    return (_sparse_if_thin(matrix) if both else matrix) @ other
 
 
 def tall_product(left: Matrix, right: Matrix) -> Matrix:
@@ -164,7 +181,7 @@ def orthonormal(matrix: Matrix, weights: Array) -> Matrix:
     products = gram(matrix, weights)
     if isinstance(matrix, Factored):
         return matrix / np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), np.inf))
-    return matrix @ whitener(products)
+    return times(matrix, whitener(products))
 
 
 def is_definite(matrix: Array) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ from .threads import in_threads
 
 _RUN_ROWS = 2**16  # the work that a thread takes at a time
 _SAMPLE_STEP = 32
-_SAMPLE_FROM, _MOST_SAMPLED = 2**17, 2**22  # rows, and numbers
+_SAMPLE_FROM, _MOST_SAMPLED = 2**17, 2**25  # rows, and bytes
 
 
 class Blocks(Protocol):
@@ -90,6 +91,11 @@ class RowSample:
     def of(cls, blocks: Sequence[Block], step: int = _SAMPLE_STEP) -> RowSample:
         return cls([joined([block[::step] for block in blocks])], step)
 
+    @staticmethod
+    def step_for(nbytes: float) -> int:
+        """The power of two at which rows of this size need no thinning."""
+        return 2 ** math.ceil(math.log2(max(nbytes / _MOST_SAMPLED, 1)))
+
     def thinned(self, step: int) -> RowSample:
         return (
             self
@@ -100,7 +106,7 @@ class RowSample:
     def __add__(self, other: RowSample) -> RowSample:
         step = max(self.step, other.step)
         both = RowSample(self.thinned(step).blocks + other.thinned(step).blocks, step)
-        large = sum(block.nbytes for block in both.blocks) > 8 * _MOST_SAMPLED
+        large = sum(block.nbytes for block in both.blocks) > _MOST_SAMPLED
         return both.thinned(2 * step) if large else both
 
     def held(self) -> HeldBlocks:

@@ -13,7 +13,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_THREADS = 8  # beyond which memory's bandwidth is the limit
+_MOST_THREADS = 4  # each holds a chunk, and more would only wait for memory
 _ONE_THREAD = ContextVar("one_thread", default=False)
 
 

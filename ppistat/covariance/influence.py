@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..core.blocks import Array, Matrix
-from ..core.linalg import gram, inverse, rescaled, row_kron, squared
+from ..core.linalg import gram, inverse, rescaled, row_kron, squared, times
 from ..core.satterthwaite import Noise, Units
 from ..equation.estimate import Estimate
 from ..equation.options import Options
@@ -93,12 +93,14 @@ class Influence:
             ) from None
         score = problem.family.scores(params, problem.labeled) - problem.family.is_total * params
         rectifier = row_kron(estimate.residuals, estimate.loadings)
-        influence = cls(estimate, options, bread, score @ bread.T, rectifier @ bread.T)
+        influence = cls(estimate, options, bread, times(score, bread.T), times(rectifier, bread.T))
         return (
-            influence if problem.absorbed is None else influence.times(problem.absorbed.inflation)
+            influence
+            if problem.absorbed is None
+            else influence.inflated(problem.absorbed.inflation)
         )
 
-    def times(self, factors: Array) -> Influence:
+    def inflated(self, factors: Array) -> Influence:
         """With a factor on each label's residual."""
         score, rectifier = (each * factors[:, None] for each in (self.score, self.rectifier))
         return replace(self, score=score, rectifier=rectifier)

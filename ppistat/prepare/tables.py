@@ -255,6 +255,12 @@ class TableRows(Rows):
             replace(predictor.reading, columns=columns),
             partial(_proxy_block, in_place, self.substitute, predictor.predict),
             screening,
+            row_bytes=8
+            * (
+                len(columns)
+                if self.plain_columns is not None or self.domain_sizes
+                else proxy.exog.shape[1]
+            ),
             sampled=not (self.family.linear or self.family.q),
         )
         report_lost(tables, lost, self.spec.estimand.outcome.columns, self.notes)

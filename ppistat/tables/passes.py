@@ -85,16 +85,17 @@ def first_pass(
     reading: Reading,
     make: MakeBlock,
     inspect: Callable[[pd.DataFrame, Block], Sum],
+    row_bytes: float,
     sampled: bool,
 ) -> tuple[Blocks, Sum | None, int, Counter]:
     """Check and count every row once. Returns the blocks, the sum of `inspect`, and the counts.
 
     If `sampled`, a stream leaves some of its rows behind, for Newton's method to start from.
     """
-    room = np.inf if tables.in_memory else _HELD_BYTES
-    if tables.source is not None and not tables.source.local:
-        room = -1
-    step = partial(_visit, make, inspect, room, sampled and not tables.in_memory)
+    room, spacing = _room(tables, row_bytes), None
+    if sampled and not tables.in_memory:
+        spacing = max(_SAMPLE_STEP, RowSample.step_for(row_bytes * _known_rows(tables)))
+    step = partial(_visit, make, inspect, room, spacing)
     sums, rows, lost = tables.scan(step, reading)
     found, held, sample = sums or (None, _Held([], 0, room), None)
     if held.blocks is not None:
@@ -103,13 +104,24 @@ def first_pass(
     return StreamedBlocks(tables, reading, make, rows, few), found, rows, lost
 
 
+def _known_rows(tables: SplitRows) -> int:
+    return (tables.source and tables.source.rows) or 0
+
+
+def _room(tables: SplitRows, row_bytes: float) -> float:
+    if tables.source is None or tables.in_memory:
+        return np.inf
+    fits = tables.source.local and row_bytes * _known_rows(tables) < 1.5 * _HELD_BYTES
+    return _HELD_BYTES if fits else -1
+
+
 def _visit(
     make: MakeBlock,
     inspect: Callable[[pd.DataFrame, Block], Sum],
     room: float,
-    sampled: bool,
+    spacing: int | None,
     frame: pd.DataFrame,
 ) -> tuple[Sum, _Held, RowSample | None]:
     whole = make(frame)
     held = _Held(whole.split() if whole.nbytes <= room else None, whole.nbytes, room)
-    return inspect(frame, whole), held, RowSample.of([whole], _SAMPLE_STEP) if sampled else None
+    return inspect(frame, whole), held, None if spacing is None else RowSample.of([whole], spacing)

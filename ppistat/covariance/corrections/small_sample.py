@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.blocks import Array, Matrix
 from ...core.inference import Inference, critical_value
-from ...core.linalg import row_kron
+from ...core.linalg import row_kron, times
 from ...core.satterthwaite import Noise, satterthwaite
 from ...equation.estimate import Estimate
 from ..influence import Influence, Total
@@ -33,7 +33,9 @@ class SmallSample(Correction):
                 estimate.regression_weights,
                 estimate.model_leverage,
             )
-        rectifier = row_kron(delete(estimate.residuals), estimate.loadings) @ influence.bread.T
+        rectifier = times(
+            row_kron(delete(estimate.residuals), estimate.loadings), influence.bread.T
+        )
         center: Matrix | float = 0.0
         if not sampling.designed:
             terms = (influence.rectifier - influence.pooling) * weights[:, None]
@@ -48,7 +50,7 @@ class SmallSample(Correction):
         # A level has few labels, so deleting one would overcorrect. This is unbiased.
         factors = (1 - problem.absorbed.leverage).clip(0.05) ** -0.5
         return replace(
-            influence.times(factors),
+            influence.inflated(factors),
             rectifier=rectifier * (factors * problem.absorbed.inflation)[:, None],
         )
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...core.blocks import Array, Matrix, total
 from ...core.factored import WIDE, Factored
-from ...core.linalg import column_products, compact, gram, hstack, rescaled
+from ...core.linalg import column_products, compact, gram, hstack, rescaled, times
 from ...equation.problem import Problem
 from ...sampling.groups import group_means
 from ..influence import Influence
@@ -63,7 +63,19 @@ class Errors:
 
     def missing(self, terms: Matrix, weights: Array, reach: Reach) -> Matrix | None:
         """The covariance of the errors that the rows' `terms` do not show, if there are any."""
-        effects, add = np.abs(reach.entries(self.effects)), reach.sum
+        effects, shown = reach.entries(self.effects), reach.entries(terms)
+        # A few columns at a time, since the work takes many copies of them.
+        step = effects.shape[1] if reach.places is not None else WIDE
+        parts = (slice(at, at + step) for at in range(0, effects.shape[1], step))
+        factors = np.concatenate(
+            [self._factors(effects[:, at], shown[:, at], reach) for at in parts]
+        )
+        if not factors.any():
+            return None
+        return rescaled(gram(self.effects * (weights[:, None] * np.sqrt(self.chances))), factors)
+
+    def _factors(self, effects: Array, terms: Array, reach: Reach) -> Array:
+        effects, add = np.abs(effects), reach.sum
         size = add(effects).clip(1e-300)
         squares = np.square(effects / reach.of_entries(size))
         second, fourth = add(likely := self.chances * squares), add(likely * squares)
@@ -77,14 +89,11 @@ class Errors:
                 add(counts),
             )
         else:
-            shown = reach.entries(terms) / reach.of_entries(np.where(second > 0, size, 1.0))
+            shown = terms / reach.of_entries(np.where(second > 0, size, 1.0))
             # A coin has the most variance.
             seen, possible = add(np.square(shown) / scale), add(counts) / 4
         short = (np.minimum(UNSEEN_ERRORS, possible) - seen).clip(0)
-        factors = np.sqrt(short * typical / np.where(second > 0, second, np.inf))
-        if not factors.any():
-            return None
-        return rescaled(gram(self.effects * (weights[:, None] * np.sqrt(self.chances))), factors)
+        return np.sqrt(short * typical / np.where(second > 0, second, np.inf))
 
 
 def unseen_errors(influence: Influence) -> Matrix | float:
@@ -151,8 +160,10 @@ def _effects(influence: Influence, directions: Array, to: Matrix) -> Matrix:
     loadings, width, bread = compact(loadings), loadings.shape[1], to @ influence.bread
     return hstack(
         [
-            loadings
-            @ (bread[at * width : (at + 1) * width] @ _for_each_column(toward[:, None], width)).T
+            times(
+                loadings,
+                (bread[at * width : (at + 1) * width] @ _for_each_column(toward[:, None], width)).T,
+            )
             for at, toward in enumerate(directions)
         ]
     )

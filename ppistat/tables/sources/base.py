@@ -31,6 +31,8 @@ class Source(ABC):
     columns: list[Column]
     #: Chunks are reduced in this process, so they can be kept if they are few.
     local = True
+    #: The number of rows, if it is known without a pass.
+    rows: int | None = None
     #: Every pass gives the rows in the same order.
     keeps_order = True
     #: It was handed in as a path, so nobody has had the chance to tidy it.
@@ -52,7 +54,7 @@ class _Mapped(Source):
     def __init__(self, source: Source, function: Reducer[pd.DataFrame]) -> None:
         self._source, self._function = source, function
         self.role, self.columns, self.local = source.role, source.columns, source.local
-        self.keeps_order = source.keeps_order
+        self.keeps_order, self.rows = source.keeps_order, source.rows
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
         return self._source.reduce(partial(_composed, function, self._function), columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +36,8 @@ if TYPE_CHECKING:
 class _Footer:
     """What a file says of itself."""
 
-    rows: int
+    #: The rows in each row group.
+    groups: list[int]
     schema: pa.Schema
     nested: dict[str, FieldPath]
     indexes: dict[str, range]
@@ -45,10 +46,15 @@ class _Footer:
     #: The columns whose levels have a declared order.
     declared: set[str]
 
+    @property
+    def rows(self) -> int:
+        return sum(self.groups)
+
     @classmethod
     def read(cls, path: Path) -> _Footer:
         with reading(str(path)), arrow("pyarrow.parquet").ParquetFile(path) as file:
             schema, rows = file.schema_arrow, file.metadata.num_rows
+            groups = [file.metadata.row_group(at).num_rows for at in range(file.num_row_groups)]
             nested, indexes = struct_fields(schema), range_indexes(schema, rows)
             if len(set(schema.names)) < len(schema.names):
                 twice = next(name for name in schema.names if schema.names.count(name) > 1)
@@ -57,7 +63,7 @@ class _Footer:
         types |= {field.name: field.type for field in schema}
         types |= {name: _nested_type(schema, field) for name, field in nested.items()}
         ordered = {name for name, kind in types.items() if is_ordered(kind)}
-        return cls(rows, schema, nested, indexes, types, ordered | declared_columns(schema))
+        return cls(groups, schema, nested, indexes, types, ordered | declared_columns(schema))
 
 
 def _nested_type(holder: pa.Schema | pa.StructType, path: FieldPath) -> pa.DataType:
@@ -79,24 +85,51 @@ class ParquetSource(StreamSource):
         self._types: dict[str, pa.DataType] = {}
         self._dtypes: dict[str, pd.CategoricalDtype] = {}
 
+    def _tasks(self, columns: list[str]) -> Iterator[Iterable[pd.DataFrame]]:
+        """Row groups of a usual size are decoded by the threads too."""
+        size, start = chunk_rows(len(columns)), 0
+        groups = [self._footers[file.path].groups for file in self._files]
+        counts = [rows for each in groups for rows in each] or [0]
+        if np.mean(counts) < size / 4 or max(counts) > 16 * size:
+            yield from super()._tasks(columns)
+            return
+        with reading(f"`{self.role}`"):
+            dtypes = {name: self._categories(name) for name in columns}
+            types = {name: self._type(name) for name in columns}
+        for at, own in enumerate(groups):
+            for group, rows in enumerate(own):
+                if rows:
+                    yield self._as_frames(self._typed(at, types, size, [group]), dtypes, start)
+                start += rows
+
     def _parts(self, columns: list[str], size: int) -> Iterator[pa.Table]:
         types = {name: self._type(name) for name in columns}
-        for at, file in enumerate(self._files):
-            with reading(str(file.path)):
-                for part in self._read(at, columns, size):
-                    yield arrow().table({name: _cast(part[name], types[name]) for name in columns})
+        for at in range(len(self._files)):
+            yield from self._typed(at, types, size)
 
-    def _read(self, at: int, columns: list[str], size: int) -> Iterator[dict[str, pa.ChunkedArray]]:
-        """One file's rows, in its own types."""
-        path, start = self._files[at].path, 0
+    def _typed(
+        self, at: int, types: dict[str, pa.DataType], size: int, groups: list[int] | None = None
+    ) -> Iterator[pa.Table]:
+        with reading(str(self._files[at].path)):
+            for part in self._read(at, list(types), size, groups):
+                yield arrow().table({name: _cast(part[name], kind) for name, kind in types.items()})
+
+    def _read(
+        self, at: int, columns: list[str], size: int, groups: list[int] | None = None
+    ) -> Iterator[dict[str, pa.ChunkedArray]]:
+        """One file's rows, or those of some of its row groups, in its own types."""
+        path = self._files[at].path
         footer = self._footers[path]
         stored = [name for name in columns if name in footer.types and name not in footer.indexes]
         with (
             reading(str(path)),
-            arrow("pyarrow.parquet").ParquetFile(path, pre_buffer=False) as file,
+            arrow("pyarrow.parquet").ParquetFile(path, pre_buffer=False, buffer_size=2**18) as file,
         ):
-            for group in range(file.num_row_groups):
-                for batch in file.iter_batches(size, [group], stored):
+            if file.metadata.num_rows != footer.rows:
+                raise OSError("it changed during the fit.")
+            start = sum(footer.groups[: groups[0]]) if groups else 0
+            for group in groups or range(file.num_row_groups):
+                for batch in file.iter_batches(size, [group], stored, use_threads=False):
                     table = arrow().Table.from_batches([batch])
                     rows = slice(start, start := start + batch.num_rows)
                     yield {

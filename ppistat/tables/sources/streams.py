@@ -8,13 +8,12 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...core.blocks import add
+from ...core.blocks import add, total
 from ...core.threads import in_threads
 from ...errors import PPIError, import_extra
 from ..columns import unique
@@ -81,9 +80,6 @@ def with_enums(table: pa.Table) -> pa.Table:
 class StreamSource(Source):
     """A table that gives its rows as small Arrow tables, again on each pass."""
 
-    #: The number of rows, if it is known without a pass.
-    rows: int | None = None
-
     def __init__(self, role: str, names: Iterable[str], nested: Mapping[str, FieldPath]) -> None:
         names = [name for name in names if not is_unnamed_index(name)]
         self.role, self.columns = role, [*names, *nested]
@@ -101,13 +97,13 @@ class StreamSource(Source):
         """Where its files are, if its errors do not say."""
         return []
 
-    def _chunks(self, columns: list[str]) -> Iterator[Callable[[], pd.DataFrame]]:
-        """For each chunk, what makes its frame. That is left to whichever thread takes it."""
+    def _tasks(self, columns: list[str]) -> Iterator[Iterable[pd.DataFrame]]:
+        """Runs of chunks, in order. Their frames are made by whichever thread takes them."""
         size, start = chunk_rows(len(columns)), 0
         with reading(f"`{self.role}`", self._paths):
             dtypes = {name: self._categories(name) for name in columns}
             for table in _joined(self._parts(columns, size), size // 4):
-                yield partial(self._as_frame, table, dtypes, start)
+                yield self._as_frames([table], dtypes, start)
                 start += len(table)
             if self.rows not in (None, start):
                 raise OSError(
@@ -115,16 +111,17 @@ class StreamSource(Source):
                     "Write it to a file, or load it into memory."
                 )
         if not start:
-            yield partial(pd.DataFrame, columns=columns, dtype=float)
+            yield [pd.DataFrame(columns=columns, dtype=float)]
 
-    def _as_frame(
-        self, table: pa.Table, dtypes: dict[str, pd.CategoricalDtype | None], start: int
-    ) -> pd.DataFrame:
+    def _as_frames(
+        self, tables: Iterable[pa.Table], dtypes: dict[str, pd.CategoricalDtype | None], start: int
+    ) -> Iterator[pd.DataFrame]:
         with reading(f"`{self.role}`", self._paths):
-            series = {name: to_series(table[name], dtype) for name, dtype in dtypes.items()}
-        frame = pd.DataFrame(series, copy=False)
-        frame.index = pd.RangeIndex(start, start + len(frame))
-        return frame
+            for table in tables:
+                series = {name: to_series(table[name], dtype) for name, dtype in dtypes.items()}
+                frame = pd.DataFrame(series, copy=False)
+                frame.index = pd.RangeIndex(start, start := start + len(frame))
+                yield frame
 
     def _names(self, columns: Columns) -> list[str]:
         """What to read for a pass. One that only counts rows still needs a column."""
@@ -132,12 +129,12 @@ class StreamSource(Source):
         return list(map(str, single if columns is None else unique(columns) or single[:1]))
 
     def reduce(self, function: Reducer[T], columns: Columns) -> T:
-        def step(chunk: Callable[[], pd.DataFrame]) -> tuple[T, int]:
-            return function(frame := chunk()), len(frame)
+        def step(frames: Iterable[pd.DataFrame]) -> tuple[T, int]:
+            return total((function(frame), len(frame)) for frame in frames)
 
         result: Any = None
         with progress_bar(f"Reading {self.role}", self.rows, " rows") as advance:
-            for part, rows in in_threads(step, self._chunks(self._names(columns))):
+            for part, rows in in_threads(step, self._tasks(self._names(columns))):
                 result = add(result, part)
                 advance(rows)
         return result

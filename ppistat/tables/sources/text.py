@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -98,13 +98,13 @@ class TextSource(StreamSource):
     def _parts(self, columns: list[str], size: int) -> NoReturn:
         raise NotImplementedError  # the chunks are frames already
 
-    def _chunks(self, columns: list[str]) -> Iterator[Callable[[], pd.DataFrame]]:
+    def _tasks(self, columns: list[str]) -> Iterator[Iterable[pd.DataFrame]]:
         start = 0
         for fetches in zip(*(self._typed[name] for name in columns), strict=True):
             series = {name: fetch() for name, fetch in zip(columns, fetches, strict=True)}
             frame = pd.DataFrame(series, copy=False)
             frame.index = pd.RangeIndex(start, start := start + len(frame))
-            yield partial(frame.copy, deep=False)
+            yield [frame]
 
     def _prepare(self, names: list[str]) -> None:
         typed = {
