@@ -49,7 +49,7 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.test $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(PIP) --editable ".[$*]"
-	@touch $@
+	@touch $@ $(if $(filter dev,$*),$(VENV)/.test)
 
 $(VENV)/.r: $(VENV)/.base
 	@Rscript -e 'library(survey); library(sandwich)' >/dev/null 2>&1 \

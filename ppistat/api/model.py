@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from ..core.threads import one_thread
-from ..covariance import CovType, covariance_type
+from ..covariance import CovType
 from ..equation.options import Feature, Options, Target
 from ..errors import OutOfMemory, Refused, known_keywords
 from ..methods import METHODS, MethodName
@@ -87,8 +87,6 @@ class Model:
             )
         if chosen.uses_predictions and not pool:
             problem = problem.unpooled()
-        if covariance_type(options).information == "labeled" and problem.predictions[1].is_large:
-            problem = replace(problem, needs_information=False)
         record = make_record(data, options, *chosen.fit(problem, options))
         function = None
         if problem.family.has_fitted_values and not rows.absorbed:

@@ -145,13 +145,9 @@ class Pool:
         return Pool(self.bulk, self.size - len(self.added), None, self.removed)
 
     @property
-    def is_large(self) -> bool:
-        return self.size >= _SAMPLE_FROM
-
-    @property
     def sample(self) -> Pool | None:
         """A small part of a large pool, which tells cheaply where a root is."""
-        if not self.is_large or (rows := self.bulk.sample) is None:
+        if self.size < _SAMPLE_FROM or (rows := self.bulk.sample) is None:
             return None
         mass = sum(len(b) if b.weights is None else b.weights.sum() for b in rows.blocks)
         return Pool(rows, max(round(mass), 1))

@@ -16,7 +16,6 @@ Jacobian = Literal["observed", "expected"] | None
 Evaluate = Callable[[Array, Jacobian], tuple[Array, Matrix]]
 
 _TOLERANCE = 1e-12
-_TOLERANCE_OF_MANY = 1e-10  # where another digit costs a pass over many rows
 _ROUNDING_FLOOR = 1e-8
 _LONGEST_STEP = 4.0
 _SHORT_STEP = 0.1
@@ -41,7 +40,6 @@ def newton(
     *,
     concave: bool,
     nearby: Evaluate | None = None,
-    exact: bool = True,
 ) -> tuple[Array, Array]:
     """Find the root near `params`. Returns it with the last information matrix used.
 
@@ -49,7 +47,6 @@ def newton(
     when `kind` is None. `scale` says what a large change of each parameter is. `concave` says that
     the root maximizes something, so the information must be positive definite. `nearby` is a
     cheap equation that bends as this one does, and takes each step's square out of its error.
-    Unless the information must be `exact`, that one also says how it changes.
     """
     value, information = evaluate(params, "observed")
     # `stale` bounds the relative error of the information; a step leaves an error of size × stale.
@@ -70,12 +67,11 @@ def newton(
         if near is not None and size**2 >= _TOLERANCE:
             step = step + _bend(near, params, step, information)
             error -= (1 - _SAMPLE_ERROR) * size**2
-        if error < (_TOLERANCE if near is None else _TOLERANCE_OF_MANY):
+        if error < _TOLERANCE:
             _check_not_flat(first, information, relative)
             return params + step, information
 
-        carried = near is not None and not exact
-        refresh = size * stale * stale > _TOLERANCE and not carried
+        refresh = size * stale * stale > _TOLERANCE
         length = min(1.0, _LONGEST_STEP / size)
         for _ in range(_HALVINGS):
             trial = params + length * step
@@ -91,9 +87,6 @@ def newton(
             length /= 2
         else:
             raise Diverged(relative)
-        if near is not None and carried:
-            information = information + near(trial, "observed")[1] - near(params, "observed")[1]
-            stale -= (1 - _SAMPLE_ERROR) * size
         params, value = trial, new_value
         if refresh:
             information, stale = new_information, 0.0

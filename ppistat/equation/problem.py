@@ -71,8 +71,6 @@ class Problem:
     first_phase: FirstPhase | None = None
     #: The other rows keep a large factor as codes, so their `exog` is `Factored`.
     is_coded: bool = False
-    #: The covariance will ask for the whole equation's Jacobian, so the last pass should take it.
-    needs_information: bool = True
     absorbed: Absorbed | None = None
     #: The problem of the labels alone, if it is another than this one with λ = 0.
     alone: Problem | None = None
@@ -267,7 +265,6 @@ class Equation:
             scale,
             concave=family.concave,
             nearby=nearby,
-            exact=self.problem.needs_information,
         )
 
     def _explain(self, drift: Array | None) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ppistat import PPIError, PPIWarning, ppi_mean, ppi_ols, read_table
+from ppistat import PPIError, PPIWarning, ppi_mean, ppi_ols
 from ppistat.tables.files import blocks, rows
 from ppistat.tables.sources import text
 from ppistat.tables.sources.listing import list_files
@@ -113,7 +113,7 @@ def test_a_folder_is_the_table_that_loading_gives(tmp_path, table, suffix, chang
     save(table[:1000], tmp_path / "wave=1" / f"a.{suffix}")
     save(table[1000:].assign(**change), tmp_path / "wave=2" / f"a.{suffix}")
     parts = chunks(tmp_path)
-    expected = load_files(list_files([str(tmp_path)]), read_table)
+    expected = load_files(list_files([str(tmp_path)]), {})
     assert (len(parts) > 1) == streamed
     for part in parts:
         pd.testing.assert_frame_equal(part, expected.loc[part.index], check_exact=True)

@@ -113,9 +113,7 @@ def _root_from_gap(
         return solve(information, value), lambda kind: information, gap
 
     def equation(problem: Problem, gap: Gap) -> Equation:
-        return Equation(
-            replace(problem, needs_information=True), 1.0, gap.shift(on_exog, on_added), blank=True
-        )
+        return Equation(problem, 1.0, gap.shift(on_exog, on_added), blank=True)
 
     start = zeros if family.linear else problem.pilot
     sample = None if family.linear else problem.predictions[1].sample
