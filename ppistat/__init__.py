@@ -4,6 +4,7 @@ import typing as _typing
 
 from . import families
 from .api.arrays import PPI
+from .api.evaluation import ppi_bradley_terry, ppi_metrics
 from .api.functions import (
     ppi_glm,
     ppi_logit,
@@ -14,6 +15,7 @@ from .api.functions import (
     ppi_ratio,
     ppi_total,
 )
+from .api.sampling import sample
 from .errors import PPIError, PPIWarning
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
@@ -36,15 +38,18 @@ __all__ = [
     "SingleFit",
     "families",
     "load",
+    "ppi_bradley_terry",
     "ppi_glm",
     "ppi_logit",
     "ppi_mean",
+    "ppi_metrics",
     "ppi_ols",
     "ppi_poisson",
     "ppi_quantile",
     "ppi_ratio",
     "ppi_total",
     "read_table",
+    "sample",
 ]
 
 

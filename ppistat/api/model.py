@@ -13,6 +13,7 @@ from ..methods import METHODS, MethodName
 from ..predictors.binding import LearnerUse
 from ..prepare.problem import ModelData, Rows, prepare
 from ..results.prediction import RegressionFunction
+from ..results.record import Record
 from ..results.report import make_record
 from ..results.results import PPIResults
 from .options import resolve
@@ -51,6 +52,7 @@ class Model:
             method: "ppi" is the paper's estimator, "classical" uses labels alone, "ppi++" tunes
                 the weight on the predictions, and "calibrated" regresses the outcome on them.
                 "auto" is the best that the package can do, and may improve between releases.
+                "label-shift" is for class shares, if the labels were chosen by their true class.
             lam: With "ppi++", a fixed weight instead of the tuned one.
             cov_type: "plugin", "centered", "two-sample", "vc", "design", "HC3" or "cluster". The
                 default follows from the method, the predictor and the design.
@@ -72,6 +74,15 @@ class Model:
             ) from None
 
     def _fit(self, options: Options) -> PPIResults:
+        record, data = self._record(options)
+        family, rows, function = data.problem.family, data.rows, None
+        if family.has_fitted_values and not rows.absorbed:
+            reader = rows.reader and replace(rows.reader, phase=None)
+            width = len(rows.parameters.columns)
+            function = RegressionFunction(family, reader, rows.outcome.levels, width)
+        return PPIResults(record, self, data, function, options)
+
+    def _record(self, options: Options, checks_labels: bool = True) -> tuple[Record, ModelData]:
         method, pool = options.method, options.pool
         data = self._clustered(options)._data(self._learner_use(options))
         problem, rows, chosen = data.problem, data.rows, METHODS[method]
@@ -87,13 +98,7 @@ class Model:
             )
         if chosen.uses_predictions and not pool:
             problem = problem.unpooled()
-        record = make_record(data, options, *chosen.fit(problem, options))
-        function = None
-        if problem.family.has_fitted_values and not rows.absorbed:
-            reader = rows.reader and replace(rows.reader, phase=None)
-            width = len(rows.parameters.columns)
-            function = RegressionFunction(problem.family, reader, rows.outcome.levels, width)
-        return PPIResults(record, self, data, function, options)
+        return make_record(data, options, *chosen.fit(problem, options), checks_labels), data
 
     def _learner_use(self, options: Options) -> LearnerUse:
         method = METHODS[options.method]

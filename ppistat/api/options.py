@@ -31,7 +31,8 @@ def resolve(
         raise PPIError(f"lam must be a finite number, not {show(lam)}.")
     if target is None:
         # A survey is of a population, and clusters of a process; but a total needs some rows.
-        finite = rows.family.is_total or (Feature.DESIGN in rows.features and not cov_kwds)
+        declared = Feature.DESIGN in rows.features and Feature.DRAWN not in rows.features
+        finite = rows.family.is_total or (declared and not cov_kwds)
         finite = finite and Feature.SURVEY not in rows.features
         target = "finite" if finite else "superpopulation"
     check_option("target", target, get_args(Target))
@@ -69,6 +70,7 @@ def _features(rows: Rows, method: str, lam: float | None, pool: bool, target: Ta
             Feature.NOT_SINGLE_FIT: Feature.SINGLE_FIT not in features,
             Feature.GENERAL_SCORE: not (family.has_residuals or family.q),
             Feature.TOTAL: family.is_total,
+            Feature.NO_CLASSES: not family.estimates_shares(rows.labeled),
             Feature.FIXED_LAM: lam is not None,
             Feature.NO_LAM: lam is None,
             Feature.UNPOOLED: not pool,

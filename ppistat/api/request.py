@@ -17,11 +17,14 @@ from ..predictors.failures import MissingPredictions
 from ..predictors.resolve import resolve_predictors
 from ..predictors.targets import by_target, means_data
 from ..prepare.design import Design
+from ..prepare.drawn import DrawnDesign
+from ..prepare.encoding import Encoder, encode
 from ..prepare.specification import Specification
-from ..prepare.tables import read_tables
+from ..prepare.tables import TableRows, read_tables
 from ..tables.columns import Column
 from ..tables.estimand import Estimand
-from ..tables.inputs import InputTables
+from ..tables.inputs import InputTables, open_source
+from ..tables.sources.base import Source
 from .model import Model
 from .types import Values
 
@@ -60,10 +63,27 @@ class Request:
     def model(
         self, estimand: Estimand, offset: Values | None = None, exposure: Values | None = None
     ) -> Model:
+        with self.reading(estimand):
+            return Model(self.rows(estimand, offset, exposure))
+
+    @contextmanager
+    def reading(self, estimand: Estimand) -> Iterator[None]:
+        """Within which the rows are read."""
+        with one_thread(estimand.calls_user_code), _pointing_to_read_table():
+            yield
+
+    def rows(
+        self,
+        estimand: Estimand,
+        offset: Values | None = None,
+        exposure: Values | None = None,
+        encoder: Encoder = encode,
+    ) -> TableRows:
         inputs, notes = self.inputs, Notes()
         names = [each if isinstance(each, str) else None for each in (offset, exposure)]
         estimand = replace(estimand, offset=names[0], exposure=names[1])
-        if means_data(estimand, inputs, self.predictor, self.design is not None):
+        design = self.design or DrawnDesign.found_in(inputs)
+        if means_data(estimand, inputs, self.predictor, design is not None):
             inputs = inputs.as_data()
         given, targets = by_target(self.predictor, estimand, inputs, notes)
         inputs, offset = _as_column(inputs, offset, "offset", targets)
@@ -74,14 +94,13 @@ class Request:
             estimand,
             inputs,
             predictors,
-            self.design,
+            design,
             self.survey,
             self.missing,
             fills_predictions=self.missing_predictions == "fill",
             finite=self.design is not None and self.survey is None,
         )
-        with one_thread(estimand.calls_user_code), _pointing_to_read_table():
-            return Model(read_tables(spec, notes))
+        return read_tables(spec, notes, encoder)
 
 
 @contextmanager
@@ -95,6 +114,15 @@ def _pointing_to_read_table() -> Iterator[None]:
                 f"{error} Give that option to ppistat.read_table, and hand in its frame.",
             )
         raise
+
+
+def open_table(table: object, role: str, ids: Sequence[Column]) -> Source:
+    if "rpy2" in sys.modules:
+        from ..r import objects
+
+        table = objects.as_table(table)
+    with _pointing_to_read_table():
+        return open_source(table, role, ids)
 
 
 def callers_scope() -> Mapping[str, object]:

@@ -34,6 +34,15 @@ def critical_value(alpha: Array | float, df: Array | float) -> Array:
     return np.where(np.isinf(df), normal, -special.stdtrit(np.minimum(df, 1e12), alpha / 2))
 
 
+def sequential_alpha(alpha: float, n: int, planned: float) -> float:
+    """The level at which each look is taken, if all are to hold together.
+
+    This is the Gaussian mixture of Waudby-Smith et al. (2024), tuned to be tightest near `planned`.
+    """
+    spread = n / planned * (-2 * np.log(alpha) + np.log(1 - 2 * np.log(alpha)))
+    return float(2 * special.ndtr(-np.sqrt((1 + 1 / spread) * np.log((1 + spread) / alpha**2))))
+
+
 def two_sided_p(statistic: Array, df: Array | float) -> Array:
     below = -np.abs(statistic)
     return 2 * np.where(

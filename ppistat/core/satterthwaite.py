@@ -80,7 +80,7 @@ class Noise:
         white /= np.linalg.norm(white, axis=1, keepdims=True).clip(1e-300)
         pieces = np.array_split(white, len(white) // _ROWS_AT_ONCE + 1)
         noise = np.concatenate([self._variances(piece, piece) for piece in pieces])
-        return 2 / np.maximum(noise, 2 / self._most(contrasts))
+        return 2 / np.maximum(noise, 2 / self.most_of(contrasts))
 
     def joint_df(self, contrasts: Array) -> float:
         """Those of the Wishart matrix whose entries vary as much in all."""
@@ -88,7 +88,7 @@ class Noise:
         white = whitener(white @ white.T).T @ white
         rank = len(white)
         noise = self._variances(np.repeat(white, rank, axis=0), np.tile(white, (rank, 1))).sum()
-        return float(1 / max(noise / (rank * (rank + 1)), np.mean(1 / self._most(contrasts))))
+        return float(1 / max(noise / (rank * (rank + 1)), np.mean(1 / self.most_of(contrasts))))
 
     def _variances(self, these: Array, those: Array) -> Array:
         """Of the estimated covariances of these contrasts with those."""
@@ -98,7 +98,7 @@ class Noise:
         )
         return ((factors @ self.moments) * factors).sum(axis=1)
 
-    def _most(self, contrasts: Array) -> Array:
+    def most_of(self, contrasts: Array) -> Array:
         return blended(contrasts, np.square(self.axes).sum(axis=1), self.most)
 
     def spread(self, present: Array) -> Noise:

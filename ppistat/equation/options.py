@@ -39,7 +39,10 @@ class Feature(Flag):
     GENERAL_SCORE = auto()
     TOTAL = auto()
     DESIGN = auto()
+    #: The design came with the labels, and was not asked for.
+    DRAWN = auto()
     SURVEY = auto()
+    NO_CLASSES = auto()
     FIXED_LAM = auto()
     NO_LAM = auto()
     UNPOOLED = auto()
@@ -66,7 +69,9 @@ _WORDS = {
     Feature.GENERAL_SCORE: "a score that has no residual, as Custom's",
     Feature.TOTAL: "a total",
     Feature.DESIGN: "design=",
+    Feature.DRAWN: "a sheet from sample",
     Feature.SURVEY: "survey=",
+    Feature.NO_CLASSES: "anything but the shares of classes",
     Feature.FIXED_LAM: "lam=",
     Feature.NO_LAM: "a tuned lam",
     Feature.UNPOOLED: "pool=False",

@@ -6,6 +6,7 @@ from .auto import Auto
 from .base import Method
 from .calibrated import Calibrated
 from .classical import Classical
+from .label_shift import LabelShift
 from .ppi import Rectified
 from .ppi_plus import PowerTuned
 
@@ -15,5 +16,6 @@ METHODS: dict[str, Method] = {
     "ppi++": PowerTuned(),
     "calibrated": Calibrated(),
     "auto": Auto(),
+    "label-shift": LabelShift(),
 }
-MethodName = Literal["classical", "ppi", "ppi++", "calibrated", "auto"]
+MethodName = Literal["classical", "ppi", "ppi++", "calibrated", "auto", "label-shift"]

@@ -32,6 +32,8 @@ class Method(ABC):
     tuned = False
     #: It keeps the small-sample correction under clusters too.
     few_labels = False
+    #: It takes the labels for a random sample. Only such methods can be compared.
+    labels_are_random = True
     #: The default covariance of a simple random sample.
     cov_type = "centered"
     refuses: Refusals = {

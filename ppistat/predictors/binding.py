@@ -76,7 +76,7 @@ def bind_fixed(
 ) -> ChunkPredictor:
     encoded, counts = [], {}
     # A lone predictor with a stray class is more likely a slip.
-    by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.levels is None)
+    by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.classes is None)
     for at, each in enumerate(predictors.fixed):
         checked = Checked.of(
             each, outcome.text_values(frame), frame, fills, not outcome.transformed
@@ -114,9 +114,9 @@ def _own_levels(
     if raw.ndim > 1 or plain(raw).dtype.kind != "O":
         return None
     raw = raw.dropna()
-    if outcome.levels is not None and (codes_of(raw, outcome.levels, loosely=True) >= 0).all():
+    if outcome.classes is not None and (codes_of(raw, outcome.classes, loosely=True) >= 0).all():
         return None
-    if fills and outcome.levels is None and as_floats(raw).notna().mean() > 0.5:
+    if fills and outcome.classes is None and as_floats(raw).notna().mean() > 0.5:
         return None  # numbers, with a word where the judge failed
     if outcome.transformed and set(levels_of(raw)) <= set(levels_of(frame[outcome.variable])):
         return None

@@ -28,7 +28,9 @@ def by_target(
         given[UNNAMED] = given.pop(estimand.outcome.code)
     predictable = unique(estimand.outcome_variables, estimand.variables, estimand.extras)
     predictable = [
-        name for name in predictable if name not in estimand.by or name in estimand.outcome.columns
+        name
+        for name in predictable
+        if name not in (*estimand.by, *estimand.further) or name in estimand.outcome.columns
     ]
     for name in given:
         if name is not UNNAMED and name not in predictable:

@@ -37,6 +37,8 @@ class Design:
     """
 
     pps: PPS | None = None  # for designs that were pickled without it
+    #: Further columns that say how the rows were drawn.
+    further: Sequence[str] = ()
 
     @known_keywords
     def __init__(
@@ -94,7 +96,14 @@ def as_names(value: object) -> list[Any]:
 def design_columns(design: Design | None) -> list[str]:
     if design is None:
         return []
-    parts = (design.strata, design.clusters, design.weights, design.probs, design.fpc)
+    parts = (
+        design.strata,
+        design.clusters,
+        design.weights,
+        design.probs,
+        design.fpc,
+        design.further,
+    )
     return [name for part in parts for name in as_names(part)]
 
 

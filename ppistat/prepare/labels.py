@@ -29,6 +29,8 @@ class Parameters:
     terms: dict[str, list[int]] = field(default_factory=dict)
     #: The tables' columns behind each model column, where a formula made them.
     variables: list[list[Column]] = field(default_factory=list)
+    #: For each term whose levels can be compared: each level as parameters and their factors.
+    comparisons: dict[str, dict[str, list[tuple[int, float]]]] = field(default_factory=dict)
 
     def variable_of(self, column: int) -> Column:
         variables = self.variables[column] if self.variables else []
@@ -64,8 +66,22 @@ class Parameters:
                 f"{sum(domains.has_label):,} groups of {len(classes):,} classes pass the limit of "
                 f"{limits.GROUPS:,} estimates. Merge some, or estimate a part of them at a time."
             )
-        columns = list(compress(columns, domains.has_label))
-        return cls(columns, names, list(compress(names, has_label)), variables=[list(domains.by)])
+        comparisons = by_group(classes, columns) if len(classes) > 1 and domains.by else {}
+        columns, estimated = (
+            list(compress(columns, domains.has_label)),
+            list(compress(names, has_label)),
+        )
+        return cls(columns, names, estimated, {}, [list(domains.by)], comparisons)
+
+
+def by_group(
+    kinds: Sequence[str], groups: Sequence[str]
+) -> dict[str, dict[str, list[tuple[int, float]]]]:
+    """The comparisons among parameters that run through the groups for one kind after another."""
+    return {
+        kind: {group: [(k * len(groups) + at, 1.0)] for at, group in enumerate(groups)}
+        for k, kind in enumerate(kinds)
+    }
 
 
 def class_names(classes: Sequence[Level], columns: list[str]) -> list[str]:

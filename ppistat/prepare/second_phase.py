@@ -14,6 +14,7 @@ from ..sampling.stages import Clusters, Nonresponse, Sampling, Stage
 from ..tables.columns import plain
 from ..tables.split import SplitRows
 from .design import Design, changed, is_weighted
+from .drawn import DrawnDesign, as_drawn
 from .draws import Draw, given_weights, read_draws, stages_of, stratified
 from .frame import Frame, check_strata, check_weights, size_was_random
 
@@ -33,6 +34,12 @@ def design_sampling(
     Rows that are dropped stay in the design and contribute zeros, as under `subset()` in R.
     """
     sample, counted = tables.sample, False
+    if isinstance(design, DrawnDesign):
+        design, sample = as_drawn(
+            design, sample, tables.responded, None if frame is None else frame.rows, notes
+        )
+        sampling = _of_respondents(design, sample, np.ones(len(sample), bool), False)
+        return _subset(sampling, tables.kept[tables.responded])
     if design.strata is not None and not is_weighted(design):
         counted = frame is not None and design.strata in frame.complete
         if frame is not None and counted:

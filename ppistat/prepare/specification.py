@@ -15,6 +15,7 @@ from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables
 from ..tables.split import ColumnRoles, SplitRows, split_rows
 from .design import Design, as_names, design_columns
+from .drawn import SIZE, DrawnDesign, stopped_early
 from .frame import marks_the_sample
 
 
@@ -71,6 +72,7 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
     if predictors.learner is not None:
         features = predictors.learner.features or estimand.variables or inputs.shared
     models = (each.columns for each in predictors.fixed if each.model is not None)
+    drawn = isinstance(spec.design, DrawnDesign)
     roles = ColumnRoles(
         read=columns,
         needed=unique(spec.known, designs, features, *filter(None, models)),
@@ -78,11 +80,14 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
         outcome=estimand.outcome.columns,
         required=[name for name in required if name not in predictors.targets],
         finite=[f.columns[0] for f in estimand.factors.values() if f.is_column],
-        levels=unique(estimand.levels, as_names(spec.design and spec.design.strata)),
+        levels=unique(
+            estimand.levels, () if drawn else as_names(spec.design and spec.design.strata)
+        ),
         design=None if spec.design is None else design_columns(spec.design),
         design_weights=as_names(spec.design and spec.design.weights),
         survey_weights=as_names(spec.survey and spec.survey.weights),
-        mark=marks_the_sample(spec.design, inputs, predictors.targets),
+        mark=SIZE if drawn else marks_the_sample(spec.design, inputs, predictors.targets),
+        is_excused=stopped_early if drawn else None,
     )
     return split_rows(inputs, roles, spec.missing, notes)
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from ..core.blocks import Array, Block, Sum
+from ..core.blocks import Array, Block
 from ..core.pools import Blocks, Pool
 from ..equation.options import Feature
 from ..errors import Notes, PPIError, listing
@@ -24,22 +24,19 @@ from ..predictors.binding import (
 from ..predictors.failures import Substitution
 from ..sampling.first_phase import FirstPhase
 from ..tables.columns import Column, codes_of, levels_of, unique
-from ..tables.domains import DomainLayout
-from ..tables.formulas import stateful
-from ..tables.formulas.encoding import FormulaLayout
-from ..tables.formulas.factors import Factor, check_row_by_row
 from ..tables.ids import group_ids
-from ..tables.outcome import Outcome
 from ..tables.passes import first_pass
 from ..tables.reader import BlockReader
 from ..tables.split import SplitRows, report_lost
 from .balance import Profile
 from .checks import Probes, Screening
 from .design import design_columns
+from .drawn import DrawnDesign
+from .encoding import Encoder, encode
 from .first_phase import read_first_phase
 from .frame import Frame, cluster_key
 from .groups import group_columns
-from .labels import Parameters, check_label_count, check_range
+from .labels import check_label_count, check_range
 from .problem import Predictions, Rows
 from .second_phase import design_sampling
 from .specification import Specification, counting_failures, failures, split_tables
@@ -48,7 +45,7 @@ from .survey import PhaseReader
 _FEW_LEVELS = 20
 
 
-def read_tables(spec: Specification, notes: Notes) -> TableRows:
+def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) -> TableRows:
     """Find the labeled rows and encode them, which fixes the encoding of all others."""
     if spec.estimand.absorbed and spec.predictors.covariates:
         raise PPIError(
@@ -59,29 +56,11 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     estimand, family, tables = spec.estimand, spec.estimand.family, split_tables(spec, notes)
     frame = tables.labeled
     check_label_count(len(frame), 1)
-    rated = frame if tables.ratings is None else tables.ratings.rows
-    left = _memorized(estimand.outcome, rated, lambda columns, function: function(rated), True)
-    outcome = Outcome.learn(left, spec.predictors.variable, rated, family.classes)
     tables.supply(spec.predictors.reading(()).predictors)
     substitute = Substitution.learn(spec.predictors.substitutes, frame, spec.fills_predictions)
-    spec = replace(spec, predictors=spec.predictors.with_class_columns(outcome.levels, frame))
-
-    layout: DomainLayout | FormulaLayout
-    if estimand.terms is None:
-        layout = DomainLayout.learn(estimand.by, tables, notes)
-        title = left.code + f"/{estimand.denominator}" * (estimand.denominator is not None)
-        parameters = Parameters.of_domains(family, outcome, layout, title)
-    else:
-        reduce = partial(_reduce_covariates, spec, tables, substitute)
-        with counting_failures(spec, tables, substitute.checked):
-            factors = {
-                code: _memorized(factor, frame, reduce, tables.in_memory)
-                for code, factor in estimand.factors.items()
-            }
-        layout = FormulaLayout.learn(estimand.terms, factors, frame)
-        layout = layout.without_intercept() if estimand.absorbed else layout
-        parameters = Parameters.of_regression(family, outcome, layout.names, layout.terms)
-        parameters = replace(parameters, variables=layout.variables)
+    encoding = encoder(spec, tables, substitute, notes)
+    outcome, layout, rated = encoding.outcome, encoding.layout, tables.rated
+    spec = replace(spec, predictors=spec.predictors.with_class_columns(outcome.classes, frame))
     census = None if spec.design is None else Frame.of(spec.design, tables)
     designed = None if spec.design is None else design_sampling(spec.design, census, tables, notes)
     first_phase, phase_reader = _first_phase(spec, census, tables, notes)
@@ -94,7 +73,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         estimand.absorbed,
     )
     labels = outcome.labels(rated)
-    check_range(family, labels, f"The outcome {left.code!r}", rated.index)
+    check_range(family, labels, f"The outcome {outcome.factor.code!r}", rated.index)
     labeled = reader(frame, labels if tables.ratings is None else tables.ratings.averaged(labels))
     weighted = (designed and designed.classes is None) or (first_phase and first_phase.size)
     if family.is_total and tables.source is None and not weighted:
@@ -102,6 +81,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
     _check_learner(spec, labeled)
     facts = {
         Feature.DESIGN: spec.design,
+        Feature.DRAWN: isinstance(spec.design, DrawnDesign),
         Feature.SURVEY: spec.survey,
         Feature.NO_OTHER_ROWS: spec.inputs.rest is None,
     }
@@ -110,7 +90,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         outcome=outcome,
         labeled=labeled,
         index=frame.index,
-        parameters=parameters,
+        parameters=encoding.parameters,
         title=estimand.title,
         predictor=spec.predictors.title,
         features=spec.predictors.features | Feature.those(facts),
@@ -125,6 +105,7 @@ def read_tables(spec: Specification, notes: Notes) -> TableRows:
         spec=spec,
         tables=tables,
         substitute=substitute,
+        encoder=encoder,
     )
 
 
@@ -136,8 +117,13 @@ def _first_phase(
     keys: list[tuple[Column, ...]] = [(name,) for name in spec.groups]
     complete = set() if census is None else census.complete
     if design is not None and design.clusters and not spec.finite:
-        if complete >= set(cluster_key(design)):
-            keys = unique(keys, [cluster_key(design)])
+        key = (
+            tuple(as_names(design.clusters))
+            if isinstance(design, DrawnDesign)
+            else cluster_key(design)
+        )
+        if complete >= set(key):
+            keys = unique(keys, [key])
         elif census is not None:
             lack = f"Not every row has the design's {listing(cluster_key(design))}"
             if keys or spec.survey is not None:
@@ -156,27 +142,6 @@ def _first_phase(
         ids = np.unique(group_ids(tables.labeled[design.strata]))
         reader = replace(reader, strata=(design.strata, ids))
     return phase, reader
-
-
-def _reduce_covariates(
-    spec: Specification,
-    tables: SplitRows,
-    substitute: Substitution,
-    columns: Sequence[Column],
-    function: Callable[[pd.DataFrame], Sum],
-) -> Sum | None:
-    """Reduce all rows, with predicted covariates in the place of the true ones."""
-    reading = spec.predictors.reading(spec.known) if spec.predictors.substitutes else columns
-    return tables.reduce(lambda rows: function(substitute(rows)), reading)
-
-
-def _memorized(factor: Factor, labeled: pd.DataFrame, reduce: Callable, in_memory: bool) -> Factor:
-    """A copy of the factor whose stateful transforms have seen the rows that `reduce` covers."""
-    if factor.memorize_calls:
-        factor = replace(factor, transforms={k: type(v)() for k, v in factor.transforms.items()})
-        stateful.learn(factor, labeled, partial(reduce, factor.columns), in_memory)
-    check_row_by_row(factor, labeled)
-    return factor
 
 
 def _check_learner(spec: Specification, labeled: Block) -> None:
@@ -201,6 +166,7 @@ class TableRows(Rows):
     spec: Specification
     tables: SplitRows
     substitute: Substitution
+    encoder: Encoder
     #: What the first phase reads of all rows.
     phase_columns: list[Column]
 
@@ -221,7 +187,7 @@ class TableRows(Rows):
         elif finite == spec.finite or not (spec.survey or (spec.design and spec.design.clusters)):
             return self
         spec = replace(spec, inputs=inputs, groups=tuple(names), finite=finite)
-        return read_tables(spec, Notes(list(self.notes.lines)))
+        return read_tables(spec, Notes(list(self.notes.lines)), self.encoder)
 
     def predict(self, use: LearnerUse) -> Predictions:
         spec, tables, fills = self.spec, self.tables, self.spec.fills_predictions

@@ -55,6 +55,12 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
             "This is the paper's vanilla PPI: the labels that trained the predictor are reused to "
             "check it, so the interval is too short. Use cov_type='vc', or CrossFit."
         )
+
+
+def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> None:
+    """Warn of labels that are extreme, or all equal."""
+    problem, names = prepared.problem, np.array(prepared.problem.names)
+    n = len(problem.labeled)
     if problem.family.q:
         levels = np.array(problem.family.q)
         if (extreme := n * np.minimum(levels, 1 - levels) < 3).any():

@@ -25,7 +25,8 @@ def compare(fit: Callable[..., PPIResults], options: Options, alpha: float) -> p
         keywords = {"groups": options.groups, "use_correction": options.use_correction}
         shared |= {"cov_type": options.cov_type, "cov_kwds": keywords}
     tables = []
-    for method in METHODS:
+    random = METHODS[options.method].labels_are_random
+    for method in (name for name, each in METHODS.items() if each.labels_are_random == random):
         own = {"lam": options.lam, "cov_type": options.cov_type} if method == options.method else {}
         try:
             results = fit(method, **shared | own)

@@ -34,7 +34,7 @@ class Restrictions:
                 f"{listing(record.names, 20)}."
             ) from None
         inference, matrix = record.inference, parsed.coefs
-        self._inference, self._matrix, self.null = inference, matrix, parsed.constants[:, 0]
+        self._inference, self.matrix, self.null = inference, matrix, parsed.constants[:, 0]
         used = matrix.any(axis=0)
         if (absent := used & np.isnan(inference.params)).any():
             raise PPIError(f"{listing(np.array(record.names)[absent])} has no label to test.")
@@ -48,7 +48,7 @@ class Restrictions:
         #: For each row that is about a single parameter: which, and its coefficient.
         self.single = {
             row: (int(at[0]), values[at[0]])
-            for row, values in enumerate(self._matrix)
+            for row, values in enumerate(self.matrix)
             if len(at := np.flatnonzero(values)) == 1
         }
 
@@ -62,7 +62,7 @@ class Restrictions:
 
     @property
     def joint_df(self) -> float:
-        return self._inference.joint_df(self._matrix)
+        return self._inference.joint_df(self.matrix)
 
     def pvalues(self) -> Array:
         """A row about one parameter takes that parameter's pivot, to agree with its interval."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -15,6 +16,8 @@ from scipy import special
 from ..core.blocks import Array
 from ..core.inference import critical_value
 from ..errors import PPIError, check_fraction, known_keywords, listing, show, suggest
+from .derived import mapped
+from .hypotheses import Restrictions
 from .record import Record
 
 if TYPE_CHECKING:
@@ -95,7 +98,9 @@ class Plan:
         width: The expected width of each interval.
         power: The expected power for each parameter, if an effect was given.
         cost: The cost of the whole study, if costs were given.
-        n_labels_only: The labels that would do as well without predictions.
+        n_labels_only: The labels that the same goal takes without predictions. For a budget, those
+            that are as precise.
+        n_more: The labels still to be made; 0 if those at hand are `enough`.
     """
 
     n_labeled: int
@@ -105,6 +110,11 @@ class Plan:
     cost: float | None
     n_labels_only: int
     _precisions: tuple[Precision, Precision] = field(compare=False)
+    n_more: int = 0
+
+    @property
+    def enough(self) -> bool:
+        return not self.n_more
 
     def __int__(self) -> int:
         return self.n_labeled
@@ -117,10 +127,11 @@ class Plan:
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", at a cost of {self.cost:,.6g}"
+        status = "you have enough" if self.enough else f"{self.n_more:,} more"
         table = self.tidy().filter(["term", "width", "power"])
         return (
-            f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}. Without predictions, the same "
-            f"precision takes {self.n_labels_only:,} labels.\n\n"
+            f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}: {status}. Without predictions, "
+            f"it takes {self.n_labels_only:,} labels.\n\n"
             f"{table.to_string(index=False, float_format='{:.4g}'.format)}"
         )
 
@@ -142,6 +153,7 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
         raise PPIError(
             "With pool=False more labels leave fewer predictions. Plan from a pooled fit."
         )
+    record = _with_contrasts(record, [term] if isinstance(term, str) else list(term or ()))
     ours, alone = _precisions(record, _chosen(record, term), goal.alpha)
     if goal.prediction_cost is None:
         fewest = min(FEWEST, record.nobs)
@@ -155,11 +167,28 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
     cost = None
     if goal.label_cost is not None:
         cost = n * goal.label_cost + (ours is not alone) * nobs * (goal.prediction_cost or 0.0)
-    errors = ours.error(n, nobs)
-    equal = _least(lambda m: bool((alone.error(m, nobs) <= errors * (1 + 1e-9)).all()), 2, _MOST)
+    if goal.budget is None:
+        # Without predictions, rows that are to be paid for are all labeled.
+        rows = (lambda m: nobs) if goal.prediction_cost is None else (lambda m: m)
+        equal = _least(lambda m: alone.meets(goal, m, rows(m)), min(FEWEST, nobs), _MOST)
+    else:
+        errors = ours.error(n, nobs) * (1 + 1e-9)
+        equal = _least(lambda m: bool((alone.error(m, nobs) <= errors).all()), 2, _MOST)
     power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
     width = pd.Series(ours.width(n, nobs), ours.names)
-    return Plan(n, nobs, width, power, cost, equal, (ours, alone))
+    return Plan(n, nobs, width, power, cost, equal, (ours, alone), max(n - record.n_labeled, 0))
+
+
+def _with_contrasts(record: Record, terms: list[str]) -> Record:
+    """If some terms are contrasts, such as "A - B" or "A = B", the record of all the terms."""
+    if not any(term not in record.names and re.search(r"[-+=]", str(term)) for term in terms):
+        return record
+    rows = [Restrictions(record, term).matrix for term in terms]
+    if any(len(each) > 1 for each in rows):
+        raise PPIError("Give each contrast as its own entry of a list in term=.")
+    return mapped(
+        record, lambda params: (np.vstack(rows) @ np.nan_to_num(params), np.vstack(rows)), terms
+    )
 
 
 def _chosen(record: Record, term: str | Sequence[str] | None) -> list[int]:
@@ -192,6 +221,8 @@ def _precisions(record: Record, at: list[int], alpha: float) -> tuple[Precision,
     # 1/N where the variance vanishes with all rows labeled; 0 under a design without an fpc.
     census = -ours.per_row / (nobs * per_label) * (record.target == "finite")
     alone = variance * record.gain[at] / (1 / n - census)
+    if record.baseline is not None:
+        df = record.baseline.df[at] / n
     return ours, Precision(names, -alone * census * nobs, alone, df, alpha)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.blocks import Array
 from ..errors import PPIError, import_extra
 from ..prepare.problem import ModelData
+from .pairwise import Systems, ranks
 from .record import Record
 from .summary import printable
 
@@ -61,6 +62,33 @@ def plot_coefficients(record: Record, alpha: float, ax: Axes | None) -> Figure |
     axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     axes[-1].set_xlabel(
         f"{_label(record.model)} of {_label(record.outcome)}, with {100 * (1 - alpha):g}% intervals"
+    )
+    return figure
+
+
+def plot_leaderboard(
+    record: Record, term: str | None, alpha: float, ax: Axes | None
+) -> Figure | SubFigure:
+    """Each system's estimate and interval, the best on top, with the ranks that it may have."""
+    systems = Systems.of(record, term)
+    table = ranks(systems, alpha)
+    bounds = systems.interval(alpha)[[systems.names.index(name) for name in table.index]]
+    heights, level = -np.arange(len(table)), f"{100 * (1 - alpha):g}%"
+    figure, (ax,) = _axes(ax, min(1.2 + 0.3 * len(table), 60))
+    ax.hlines(heights, *bounds.T, color=_OURS, linewidth=2)
+    ax.plot(table["estimate"], heights, "o", color=_OURS, markersize=5)
+    ax.set_yticks(heights, list(map(_label, table.index)))
+    ax.set_ylim(heights[-1] - 0.6, 0.6)
+    ax.grid(axis="y", color="0.92")
+    ax.set_axisbelow(True)
+    spans = zip(table["rank_low"], table["rank_high"], strict=True)
+    right = ax.secondary_yaxis("right")
+    right.set_ticks(heights, [str(low) if low == high else f"{low}–{high}" for low, high in spans])
+    right.tick_params(length=0)
+    right.spines["right"].set_visible(False)
+    ax.set_title(f"Ranks ({level} for all together)", loc="right", fontsize="medium", x=1.08)
+    ax.set_xlabel(
+        f"{_label(term or record.model)} of {_label(record.outcome)}, with {level} intervals"
     )
     return figure
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Record:
     pool: bool
     terms: dict[str, list[int]]
     notes: list[str]
+    #: For each term whose levels can be compared: each level as parameters and their factors.
+    comparisons: dict[str, dict[str, list[tuple[int, float]]]] = field(default_factory=dict)
 
     @property
     def gain(self) -> Array:

@@ -14,22 +14,27 @@ from ..equation.problem import Problem
 from ..errors import Notes, listing
 from ..methods import METHODS
 from ..prepare.problem import ModelData
-from .cautions import caution, in_one_cluster
+from .cautions import caution, caution_of_labels, in_one_cluster
 from .record import Record
 
 
-def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Record:
+def make_record(
+    prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, checks_labels: bool
+) -> Record:
+    """Without `checks_labels`, the outcome was made here, and its values are no user's concern."""
     problem, covariance = prepared.problem, fit.covariance
     rows, names = prepared.rows, prepared.rows.parameters.names
     estimated = set(problem.names)
     present = np.array([name in estimated for name in names])
     notes = Notes(list(prepared.notes))
-    for doubt in prepared.doubts:
+    for doubt in prepared.doubts if METHODS[options.method].labels_are_random else ():
         notes.warn(doubt)
     if fit.estimate.remark:
         notes.add(fit.estimate.remark)
     caution(prepared, options, fit, notes)
-    _advise(prepared, options, fit, baseline, notes)
+    if checks_labels:
+        caution_of_labels(prepared, options, fit, notes)
+        _advise(prepared, options, fit, baseline, notes)
 
     lonely = spread(covariance.lonely, present) == 1
     lam, effect = fit.estimate.lam, covariance.design_effect
@@ -60,6 +65,7 @@ def make_record(prepared: ModelData, options: Options, fit: Fit, baseline: Fit |
         pool=options.pool,
         terms=rows.parameters.terms,
         notes=notes.lines,
+        comparisons=rows.parameters.comparisons,
     )
 
 

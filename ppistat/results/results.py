@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,10 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Block, Matrix
+from ..core.inference import sequential_alpha
 from ..equation.options import Options
-from ..errors import PPIError, check_fraction, check_option, known_keywords
+from ..errors import PPIError, check_fraction, check_option, known_keywords, show
 from ..prepare.problem import ModelData
 from . import pickles, storage
+from .derived import transformed
+from .pairwise import Adjustment, Systems, differences, ranks
 from .prediction import Prediction, RegressionFunction
 from .record import Record
 
@@ -165,9 +169,24 @@ class PPIResults:
         return self._square(self._record.inference.cov)
 
     @known_keywords
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals, with the lower bound in column 0 and the upper in column 1."""
+    def conf_int(self, alpha: float = 0.05, sequential: int | None = None) -> pd.DataFrame:
+        """Confidence intervals, with the lower bound in column 0 and the upper in column 1.
+
+        Args:
+            alpha: One less their level.
+            sequential: The labels that you plan for. The intervals then hold however often you
+                look while labels come in, and whenever you stop. Give the same number each time.
+        """
         check_fraction("alpha", alpha)
+        if sequential is not None:
+            if isinstance(sequential, bool) or not (
+                isinstance(sequential, Real) and 1 <= float(sequential) < np.inf
+            ):
+                raise PPIError(
+                    "sequential= takes the number of labels that you plan for, not "
+                    f"{show(sequential)}."
+                )
+            alpha = sequential_alpha(alpha, self.n_labeled, float(sequential))
         return pd.DataFrame(self._record.inference.interval(alpha), self._record.names)
 
     @known_keywords
@@ -252,6 +271,34 @@ class PPIResults:
         return wald_test_terms(self._record, skip_single, extra_constraints, combine_terms)
 
     @known_keywords
+    def pairwise(
+        self, term: str | None = None, alpha: float = 0.05, adjust: Adjustment | None = "max-t"
+    ) -> pd.DataFrame:
+        """Every difference a - b between groups, with intervals and p-values that hold together.
+
+        Args:
+            term: Whose levels to compare, if there is a choice: a factor of a regression; a class
+                or a metric; or, with two columns in `by`, the level of one to compare within.
+            alpha: The chance that any interval misses.
+            adjust: "max-t" uses the estimates' correlations. "bonferroni" does not, and "none"
+                gives each difference its own level.
+        """
+        return differences(Systems.of(self._record, term), alpha, adjust)
+
+    @known_keywords
+    def rank(self, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Each group's rank, where 1 is highest, with ranges that hold for all groups together."""
+        return ranks(Systems.of(self._record, term), alpha)
+
+    @known_keywords
+    def transform(self, function: Callable[[pd.Series], object]) -> PPIResults:
+        """A function of `params`, such as `lambda p: p["A"] / p["B"]`, by the delta method.
+
+        It may return a number, or a Series or dict of them.
+        """
+        return PPIResults(transformed(self._record, function))
+
+    @known_keywords
     def compare(self, alpha: float = 0.05) -> pd.DataFrame:
         """Every method that suits this model, side by side, with its effective n.
 
@@ -283,7 +330,8 @@ class PPIResults:
             power: The chance that a two-sided test should have to detect `effect`.
             effect: The true parameter's distance from the value tested.
             alpha: The level of the interval or test.
-            term: The parameters to plan for. By default all but the intercept.
+            term: The parameters to plan for, or contrasts such as "A - B". By default all
+                parameters but the intercept.
             budget: What the whole study may cost. It needs `label_cost`.
             label_cost: The cost of one label.
             prediction_cost: The cost of one row with its prediction. With it, N is planned too.
@@ -296,21 +344,26 @@ class PPIResults:
     @known_keywords
     def plot(
         self,
-        kind: Literal["coefficients", "predictions"] = "coefficients",
+        kind: Literal["coefficients", "predictions", "leaderboard"] = "coefficients",
         alpha: float = 0.05,
         ax: Axes | None = None,
+        term: str | None = None,
     ) -> Figure | SubFigure:
         """Draw with matplotlib, and return the figure.
 
         Args:
-            kind: "coefficients" beside their labels-only intervals, or "predictions" by label.
+            kind: "coefficients" beside their labels-only intervals, "predictions" by label, or a
+                "leaderboard" with each group's ranks.
             alpha: The intervals' level.
             ax: Axes to draw on, instead of a new figure.
+            term: What the leaderboard ranks, as for `pairwise`.
         """
-        from .plots import plot_coefficients, plot_predictions
+        from .plots import plot_coefficients, plot_leaderboard, plot_predictions
 
-        check_option("kind", kind, ("coefficients", "predictions"))
+        check_option("kind", kind, ("coefficients", "predictions", "leaderboard"))
         check_fraction("alpha", alpha)
+        if kind == "leaderboard":
+            return plot_leaderboard(self._record, term, alpha, ax)
         if kind == "predictions":
             return plot_predictions(self._rows("A plot of predictions"), ax)
         return plot_coefficients(self._record, alpha, ax)

@@ -78,6 +78,10 @@ def to_fields(record: Record, convert: Callable) -> dict[str, Any]:
     convert = partial(_to_field, convert)
     results = {name: getattr(record, name) for name in _PLAIN}
     results["terms"] = [[name, at] for name, at in record.terms.items()]  # a list keeps its order
+    results["comparisons"] = [
+        [term, [[name, list(map(list, parts))] for name, parts in levels.items()]]
+        for term, levels in record.comparisons.items()
+    ]
     results |= {name: convert(getattr(record, name)) for name in _ARRAYS}
     for name in _FITS:
         fit = getattr(record, name)
@@ -106,6 +110,10 @@ def from_fields(results: dict[str, Any], convert: Callable) -> Record:
     convert = partial(_from_field, convert)
     fields = {name: results[name] for name in _PLAIN}
     fields["terms"] = dict(results["terms"])
+    fields["comparisons"] = {
+        term: {name: list(map(tuple, parts)) for name, parts in levels}
+        for term, levels in results.get("comparisons", ())
+    }
     fields |= {name: convert(results[name]) for name in _ARRAYS}
     for name in _FITS:
         fit = results[name]

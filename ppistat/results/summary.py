@@ -16,6 +16,7 @@ from statsmodels.iolib.tableformatting import fmt_2cols, fmt_params
 
 from ..core.blocks import Array
 from ..core.inference import Inference
+from ..tables.files.writing import inert
 from .record import Record
 
 Rows = list[list[str]]
@@ -35,17 +36,6 @@ _LATEX = str.maketrans(
         "π": r"$\pi$",
     }
 )
-
-
-def inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    if text.lstrip()[:1] not in ("=", "+", "-", "@") and text[:1] not in ("\t", "\r"):
-        return text
-    try:
-        float(text)
-    except ValueError:
-        return f"'{text}"
-    return text
 
 
 def printable(text: str) -> str:

@@ -33,6 +33,8 @@ class Estimand:
     denominator: Column = None
     #: The factors whose effects are absorbed.
     absorbed: Sequence[Key] = ()
+    #: Further columns that every row must have, for an estimand that reads them itself.
+    further: tuple[Column, ...] = ()
 
     @classmethod
     def regression(
@@ -102,7 +104,7 @@ class Estimand:
     @property
     def extras(self) -> list[Column]:
         named = (self.offset, self.exposure, self.denominator)
-        return [*self.by, *(name for name in named if name is not None)]
+        return [*self.by, *self.further, *(name for name in named if name is not None)]
 
     @property
     def levels(self) -> list[Column]:
@@ -110,7 +112,7 @@ class Estimand:
         factors = (
             f for f in self.all_factors if f.is_column or re.match(r"C\([\w.]+[,)]|C\(Q", f.code)
         )
-        return unique(*(factor.columns for factor in factors), self.by)
+        return unique(*(factor.columns for factor in factors), self.by, self.further)
 
     @property
     def outcome_variables(self) -> list[Column]:

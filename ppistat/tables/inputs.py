@@ -16,6 +16,7 @@ from ..core.blocks import Array
 from ..errors import PPIError, listing, show
 from .alignment import by_index, in_order
 from .columns import Column, any_missing, is_missing, require, unique
+from .files.writing import unquoted
 from .sheet import JoinedSheet, LabelSheet
 from .sources.base import FileTable, FrameSource, Source
 from .sources.opening import as_source
@@ -50,7 +51,10 @@ class InputTables:
                 )
             # The labeled rows are found in the other table, so it is the population by any name.
             ids = _id_columns(on)
-            sheet, rows = _open(labeled, "labeled", ids), _open(tables[given[0]], "population", ids)
+            sheet, rows = (
+                open_source(labeled, "labeled", ids),
+                open_source(tables[given[0]], "population", ids),
+            )
             for source in (sheet, rows):
                 require(ids, source.columns, source.role)
             return cls(sheet, rows, ids)
@@ -61,8 +65,8 @@ class InputTables:
                 f"data= alone. Got {listing(names) or 'none of them'}."
             )
         return cls(
-            None if labeled is None else _open(labeled, "labeled"),
-            _open(tables[given[0]], given[0]) if given else None,
+            None if labeled is None else open_source(labeled, "labeled"),
+            open_source(tables[given[0]], given[0]) if given else None,
         )
 
     @property
@@ -148,13 +152,16 @@ class InputTables:
         return replace(self, labeled=labeled, rest=rest), names
 
 
-def _open(table: object, role: str, ids: Sequence[Column] = ()) -> Source:
+def open_source(table: object, role: str, ids: Sequence[Column] = ()) -> Source:
     if isinstance(table, pd.DataFrame):
         named = [name for name in ids if name in table.index.names and name not in table]
         table = table.assign(**{str(n): table.index.get_level_values(n) for n in named})
     source = as_source(table, role, ids)
     path = table[0] if isinstance(table, list) and table else table
-    source.is_file = isinstance(path, str | os.PathLike | FileTable)
+    is_file = isinstance(path, str | os.PathLike | FileTable)
+    if is_file and "ppi_stratum" in source.columns:
+        source = source.map(unquoted)
+    source.is_file = is_file
     return source
 
 

@@ -88,6 +88,11 @@ class Outcome:
         return cls(factor, variable, levels, int(len(levels) == 2 or classes == "multinomial"))
 
     @property
+    def classes(self) -> list[Level] | None:
+        """The classes that labels and predictions name."""
+        return self.levels
+
+    @property
     def modelled(self) -> list[Level]:
         """The classes that have a column."""
         return [] if self.levels is None else self.levels[self.skip :]
@@ -107,7 +112,7 @@ class Outcome:
     def text_values(self, labeled: pd.DataFrame) -> list[Level]:
         """The levels that a prediction may name. Without any, it must be a number."""
         if not self.transformed:
-            return self.levels or []
+            return self.classes or []
         values = plain(labeled[self.variable])
         return [] if is_numeric(values) else levels_of(values)
 

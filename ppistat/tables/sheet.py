@@ -13,7 +13,7 @@ from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
 from .columns import Column, is_missing, is_numeric, plain, unique, where
 from .reconcile import Reconciler
-from .sources.base import Columns, Reducer, Source, T, stack
+from .sources.base import Columns, FrameSource, Reducer, Source, T, stack
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,17 @@ class JoinedSheet(Source):
         targets, wanted = self._targets, columns and unique(columns, self._targets)
         sample, ratings = self._sheet.joined(wanted, (), targets, targets, (), Notes())
         return function(sample if ratings is None else ratings.rows)
+
+
+def positions_of(sheet: pd.DataFrame, ids: pd.DataFrame) -> Array:
+    """For each row of the sheet, where its id stands among `ids`."""
+    on = tuple(ids.columns)
+    items, wanted = _keys(sheet, on).factorize()
+    numbered = FrameSource(ids.reset_index(drop=True), "population")
+    found = LabelSheet(FrameSource(sheet, "labeled"), numbered, on)._rows_of(
+        wanted, sheet, list(on)
+    )
+    return found.index.to_numpy()[items]
 
 
 def _keys(frame: pd.DataFrame, on: Sequence[Column]) -> pd.Index:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -45,6 +45,8 @@ class ColumnRoles:
     survey_weights: Sequence[Column]
     #: In `data`, the rows with a value in this column were sampled, with a label or without.
     mark: Column
+    #: From the sample and its rows without a label: whether those are surely a random part.
+    is_excused: Callable[[pd.DataFrame, Array], bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ class SplitRows:
     @property
     def includes_labeled(self) -> bool:
         return self.source is not None and self.source.role == "population"
+
+    @property
+    def rated(self) -> pd.DataFrame:
+        """The rows that hold the outcome as it was given."""
+        return self.labeled if self.ratings is None else self.ratings.rows
 
     @property
     def in_memory(self) -> bool:
@@ -245,7 +252,10 @@ def split_rows(inputs: InputTables, roles: ColumnRoles, missing: str, notes: Not
                 "and pass their weight to the other sampled rows of their stratum. That is valid "
                 "only if they are missing at random within it"
             )
-        notes.warn(
+        excused = roles.is_excused is not None and roles.is_excused(sample, unknown)
+        if excused:
+            effect = "which is valid, since each sheet was filled in from the top"
+        (notes.add if excused else notes.warn)(
             f"{names} is missing in {unknown.sum():,} of the {len(sample):,} rows of {part}. "
             f"They count as unlabeled, {effect}."
         )

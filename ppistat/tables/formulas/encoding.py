@@ -86,6 +86,21 @@ class FormulaLayout:
         ]
         return [each for each, span in zip(used, spans, strict=True) for _ in range(span)]
 
+    @property
+    def comparisons(self) -> dict[str, dict[str, list[tuple[int, float]]]]:
+        """For each factor that is a term by itself, what each of its levels adds to the model."""
+        alone = {s[0][0]: s[0][1] for s in self.subterms if len(s) == 1 and s[0][1] is not None}
+        return {
+            code: {
+                str(level): [
+                    (self.terms[code][at], float(row[at])) for at in np.flatnonzero(row).tolist()
+                ]
+                for level, row in zip(self.levels[code], contrast, strict=True)
+            }
+            for code, contrast in alone.items()
+            if len(self.terms.get(code, ())) == contrast.shape[1]
+        }
+
     def without_intercept(self) -> FormulaLayout:
         """For absorbed effects. Demeaned indicators are dense, so none stays a code."""
         terms = {name: [at - 1 for at in each] for name, each in list(self.terms.items())[1:]}

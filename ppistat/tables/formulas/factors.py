@@ -131,6 +131,8 @@ class Factor:
         try:
             with np.errstate(all="ignore"):  # values that are not finite get a better error later
                 return eval(_compile(code), names)
+        except PPIError:
+            raise
         except Exception as error:
             text = [name for name, column in columns.items() if column.dtype.kind in "OUT"]
             hint = f" Column {show(text[0])} is text: should it hold numbers?" if text else ""

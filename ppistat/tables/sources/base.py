@@ -19,9 +19,9 @@ Columns = Sequence[Column] | None  # None is all of them
 
 @dataclass(frozen=True)
 class FileTable:
-    """A path, with `read_table`'s options for its files."""
+    """Paths, with `read_table`'s options for their files."""
 
-    path: str
+    paths: Sequence[str]
     options: dict[str, Any]
 
 

@@ -37,13 +37,15 @@ _BY_TYPE = {
 def as_source(table: Any, role: str, ids: Sequence[Column] = ()) -> Source:
     """In files, no two cells of a column in `ids` are taken for the same."""
     if isinstance(table, FileTable):
-        return from_paths([table.path], role, ids=ids, **table.options)
+        return from_paths(table.paths, role, ids=ids, **table.options)
     if isinstance(table, pd.DataFrame):
         return frame_source(table, role)
     if isinstance(table, str | os.PathLike):
         return from_paths([table], role, ids=ids)
     if _is_list_of(table, (str, os.PathLike)):
         return from_paths(table, role, ids=ids)
+    if _is_list_of(table, (pd.DataFrame,)):
+        return frame_source(pd.concat(table), role)
     if _is_list_of(table, (Mapping,)):
         return frame_source(from_records(table), role)
     library, kind = type(table).__module__.partition(".")[0].strip("_"), type(table).__name__
