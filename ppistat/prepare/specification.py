@@ -62,7 +62,7 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
     designs = design_columns(spec.design) + design_columns(spec.survey)
     require(designs, inputs.heading.columns, inputs.heading.role)
     columns = None
-    if predictors.columns is not None and predictors.learner is None:
+    if predictors.columns is not None and predictors.learner is None and not estimand.reads_all:
         columns = unique(spec.used, predictors.columns, design_columns(spec.design))
     required = unique(
         *(factor.required for factor in estimand.all_factors), estimand.extras, *estimand.absorbed

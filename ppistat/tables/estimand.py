@@ -33,6 +33,8 @@ class Estimand:
     denominator: Column = None
     #: The factors whose effects are absorbed.
     absorbed: Sequence[Key] = ()
+    #: A user's function of the rows may read any column.
+    reads_all: bool = False
 
     @classmethod
     def regression(
