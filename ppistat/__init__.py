@@ -14,6 +14,7 @@ from .api.functions import (
     ppi_ratio,
     ppi_total,
 )
+from .api.statistic import ppi_statistic
 from .errors import PPIError, PPIWarning
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
@@ -43,6 +44,7 @@ __all__ = [
     "ppi_poisson",
     "ppi_quantile",
     "ppi_ratio",
+    "ppi_statistic",
     "ppi_total",
     "read_table",
 ]
