@@ -35,6 +35,8 @@ class Estimand:
     absorbed: Sequence[Key] = ()
     #: Further columns that every row must have, for an estimand that reads them itself.
     further: tuple[Column, ...] = ()
+    #: A user's function of the rows may read any column.
+    reads_all: bool = False
 
     @classmethod
     def regression(
