@@ -58,7 +58,7 @@ class RowTerms:
             by_domain,
             surveyed,
             expands=surveyed and problem.family.is_total,
-            is_sparse=(problem.is_wide or problem.is_coded) and not problem.predicted_exog,
+            is_sparse=problem.is_wide or (problem.is_coded and not problem.predicted_exog),
         )
 
     def pieces(self, block: Block) -> list[Block]:

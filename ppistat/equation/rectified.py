@@ -27,6 +27,10 @@ def rectified(problem: Problem, lam: float, start: Array | None = None) -> Estim
         if lam:
             residuals = residuals - lam * problem.predictions[0].endog
         loadings = family.loadings(params, labeled)
+    elif problem.is_wide:  # a predicted denominator: a row still bears on its own domain alone
+        residuals, loadings = _residuals(family, params, labeled), family.loadings(params, labeled)
+        if lam:
+            residuals = residuals - lam * _residuals(family, params, problem.predictions[0])
     else:
         residuals, loadings = dense(family.scores(params, labeled)), np.ones((len(labeled), 1))
         if lam:
@@ -48,6 +52,10 @@ def rectified_quantiles(problem: Problem, lams: Array) -> Estimate:
         residuals = residuals - proxy_scores(problem.predictions[0])
     estimate = step_estimate(problem, curves, params, lams, residuals)
     return replace(estimate, proxy_scores=proxy_scores)
+
+
+def _residuals(family: Family, params: Array, block: Block) -> Array:
+    return block.endog - family.mean(params, block)
 
 
 def _scaled_scores(family: Family, params: Array, lam: Array | float, block: Block) -> Array:

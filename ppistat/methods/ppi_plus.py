@@ -39,9 +39,9 @@ class PowerTuned(Method):
             if problem.family.q and not 0 <= options.lam <= 1:
                 raise Refused("For a quantile, lam must be between 0 and 1.")
             return rectified(problem, float(options.lam)).noting(remark)
-        if problem.predicted_exog:
+        if problem.predicted_exog and not problem.is_wide:
             return calibrate_scores(problem).noting(remark)
-        tune = _tuned_quantiles if problem.family.q else _tuned
+        tune = _tuned_quantiles if problem.family.q else with_tuned_lam
         estimate = tune(problem, _shrinkage(problem, options.cov_type == "two-sample"))
         return estimate.noting(f"lambda was tuned to least variance. {remark}")
 
@@ -66,7 +66,7 @@ def _shrinkage(problem: Problem, two_sample: bool) -> float:
     return size / (size + len(problem.labeled)) if two_sample or size < problem.nobs else 1.0
 
 
-def _tuned(problem: Problem, shrinkage: float) -> Estimate:
+def with_tuned_lam(problem: Problem, shrinkage: float = 1.0) -> Estimate:
     """λ is tuned on the labeled rows at a pilot estimate, so it costs no pass."""
     family, pilot = problem.family, problem.pilot
     at = Equation(problem, 1.0).solve()[0] if pilot is None else pilot
@@ -74,8 +74,7 @@ def _tuned(problem: Problem, shrinkage: float) -> Estimate:
     if family.has_residuals:
         # Unlike Var(U), this is not near zero for a level whose few labels happen to agree.
         loadings = orthonormal(family.loadings(at, problem.labeled), sampling.weights)
-        mean = family.mean(at, problem.labeled)
-        scores = [row_kron(block.endog - mean, loadings) for block in blocks]
+        scores = [row_kron(block.endog - family.mean(at, block), loadings) for block in blocks]
     else:
         scores = [family.scores(at, block) for block in blocks]
         whiten = whitener(sampling.variance(scores[0]))

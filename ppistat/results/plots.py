@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _OURS, _ALONE = "#0b6fa4", "#8c8c8c"
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_NAMES = 12, 300
 
 
 def _axes(ax: Axes | None, height: float, panels: int = 1) -> tuple[Figure | SubFigure, list[Axes]]:
@@ -52,8 +52,9 @@ def plot_coefficients(record: Record, alpha: float, ax: Axes | None) -> Figure |
             each.hlines(heights, *inference.interval(alpha)[rows].T, color=color, linewidth=2)
             each.plot(inference.params[rows], heights, "o", color=color, markersize=5, label=name)
         absent = np.isnan(record.inference.params)
+        named = rows[:: -(-len(rows) // _MOST_NAMES)]  # more would overlap, and are slow to draw
         each.set_yticks(
-            -rows, [_label(record.names[k]) + " (no labels)" * int(absent[k]) for k in rows]
+            -named, [_label(record.names[k]) + " (no labels)" * int(absent[k]) for k in named]
         )
         each.set_ylim(-rows[-1] - 0.6, -rows[0] + 0.6)
         if each.get_xlim()[0] < 0 < each.get_xlim()[1]:

@@ -77,9 +77,17 @@ def _effective_n(prepared: ModelData, options: Options, fit: Fit, baseline: Fit 
             np.where(tied, fit.variances, ours),
             np.where(tied, baseline.variances, theirs),
         )
+    theirs = np.where(_is_rounding(np.sqrt(theirs.clip(0)), fit), 0.0, theirs)
     ratio = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
     with np.errstate(divide="ignore"):
         return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
+
+
+def _is_rounding(spread: Array, fit: Fit) -> Array:
+    """Labels that are all equal leave a standard error of zero, or of their last digit."""
+    if fit.estimate.curves:  # a quantile's variance may be that of the CDF, in other units
+        return np.zeros(len(spread), bool)
+    return spread <= 1e-14 * np.abs(fit.inference.params)
 
 
 def _advise(
@@ -97,6 +105,7 @@ def _advise(
     else:
         ours, theirs = (np.diff(f.inference.interval(0.05))[:, 0] for f in (fit, baseline))
         judged = (theirs > 0) & ~fit.covariance.lonely & ~in_one_cluster(prepared).any()
+        judged &= ~_is_rounding(baseline.inference.bse, fit)
         ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=judged)
         if (wider := ratios > 1.005).any():
             which = f" for {listing(np.array(problem.names)[wider])}" * (len(ratios) > 1)

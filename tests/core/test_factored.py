@@ -49,17 +49,19 @@ def rows():
     return rows.assign(**{name: rows[name].where(drawn) for name in ("y", "b", "k", "c")})
 
 
-def both_ways(monkeypatch, fit):
-    """The fit with sparse indicators, which may form no tall matrix, and that with dense ones."""
-    toarray = Factored.toarray
-
+def small_only(toarray):
     def guarded(matrix):
         assert max(matrix.shape) < 500 or min(matrix.shape) < 30
         return toarray(matrix)
 
+    return guarded
+
+
+def both_ways(monkeypatch, fit):
+    """The fit with sparse indicators, which may form no tall matrix, and that with dense ones."""
     with warnings.catch_warnings(), monkeypatch.context() as patch:
         warnings.simplefilter("ignore", ppistat.PPIWarning)
-        patch.setattr(Factored, "toarray", guarded)
+        patch.setattr(Factored, "toarray", small_only(Factored.toarray))
         ours = fit()
         for name, module in list(sys.modules.items()):
             if name.startswith("ppistat.") and hasattr(module, "WIDE"):
@@ -115,6 +117,44 @@ def test_many_indicators_give_the_dense_fit(rows, monkeypatch, model, setting, m
         close(getattr(ours, part), getattr(theirs, part), tolerance)
     close(ours.cov_params(), theirs.cov_params(), tolerance)
     close(ours.conf_int(), theirs.conf_int(), tolerance)
+
+
+def with_predicted_denominator(rows, **given):
+    rows = rows.assign(t_hat=1.1 * rows.t + rows.z / 20, t=rows.t.where(rows.y.notna()))
+    predictor = {"y": "y_hat", "t": "t_hat"}
+    return ppi_ratio("y", data=rows, predictor=predictor, denominator="t", by="level", **given)
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_a_predicted_denominator_gives_the_dense_fit_in_many_domains(rows, monkeypatch, setting):
+    given, options = SETTINGS[setting]
+    ours, theirs = both_ways(
+        monkeypatch, lambda: with_predicted_denominator(rows, **given).fit(**options)
+    )
+    close(ours.params, theirs.params, 1e-7)
+    close(ours.cov_params(), theirs.cov_params(), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "ppi++"])
+@pytest.mark.parametrize("setting", ["strata", "clusters", "two phases"])
+def test_many_ratios_share_one_lambda(rows, monkeypatch, method, setting):
+    given, options = SETTINGS[setting]
+    model = with_predicted_denominator(rows, **given)
+    monkeypatch.setattr(Factored, "toarray", small_only(Factored.toarray))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ppistat.PPIWarning)
+        tuned, alone = model.fit(method, **options), model.fit("classical", **options)
+    assert isinstance(tuned.lam, float) and (tuned.bse / alone.bse).median() < 0.9
+    assert (abs(tuned.params - alone.params) < 4 * alone.bse).all()
+
+
+@pytest.mark.filterwarnings("ignore::ppistat.PPIWarning")
+def test_equal_labels_leave_no_rounding_error_in_the_effective_n(rows):
+    rows = rows.assign(b=rows.b.fillna(0).where(rows.level % 2 == 0, 1.0).where(rows.site % 3 == 0))
+    design = Design(clusters="site")
+    results = ppi_total("b", data=rows, predictor="b_hat", by="level", design=design).fit()
+    labels = rows.groupby("level").b.count().to_numpy()
+    close(results.effective_n.to_numpy()[1::2], labels[1::2])
 
 
 def test_many_domains_are_saved_sparse_and_open_whole(rows, tmp_path):

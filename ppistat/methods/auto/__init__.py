@@ -21,6 +21,7 @@ from ..base import SETS_LAM, TUNING_REFUSES, Method, labels_only
 from ..calibration.ranks import calibrate_ranks
 from ..calibration.regressors import combine
 from ..calibration.scores import calibrate_scores
+from ..ppi_plus import with_tuned_lam
 from .candidates import best_candidate, on_outcome_scale
 from .remark import remark
 from .selection import choose_for_ranks
@@ -50,6 +51,8 @@ class Auto(Method):
             return best_candidate(problem)
         problem, merged = combine(problem)
         problem = on_outcome_scale(problem)
+        if problem.is_wide:  # the matrix λ would have an entry for each pair of domains
+            return with_tuned_lam(problem).noting(f"All domains share one lambda. {merged}")
         try:
             return calibrate_scores(problem, iterate=True).noting(merged)
         except NoRoot:
