@@ -26,6 +26,7 @@ ESTIMANDS = {
 } | {
     "multinomial": ("c", partial(ppistat.ppi_glm, "c ~ x", family="multinomial")),
     "custom": ("y", partial(ppistat.ppi_glm, "y ~ x", family=CUSTOM)),
+    "absorbed": ("y", partial(ppistat.ppi_ols, "y ~ x | g")),
     "mean": ("y", partial(ppistat.ppi_mean, "y")),
     "shares": ("c", partial(ppistat.ppi_mean, "c", by="g")),
     "total": ("k", partial(ppistat.ppi_total, "k", by="g")),
@@ -56,6 +57,10 @@ def test_each_pairing_works_or_is_refused_by_name(estimand, predictor):
         arguments = (*split(ROWS, 240), PREDICTORS[predictor](y, known))
         if predictor == "SingleFit" and (estimand != "mean" or design):
             with pytest.raises(PPIError, match="SingleFit.*CrossFit"):
+                make(*arguments, **design)
+            continue
+        if (estimand, predictor) == ("absorbed", "dict"):
+            with pytest.raises(PPIError, match="fixed effects do not go with predicted covariates"):
                 make(*arguments, **design)
             continue
         model, worked = make(*arguments, **design), set()
