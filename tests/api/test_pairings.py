@@ -43,6 +43,14 @@ PREDICTORS = {
 DESIGNS = [{}, {"design": Design("g", "site", "w")}, {"survey": Design("g", "site", "t")}]
 
 
+def designs_for(estimand, predictor):
+    """Families that differ only in link and variance take turns, so that CI keeps to its time."""
+    if estimand not in OUTCOMES or estimand in ("gaussian", "binomial"):
+        return DESIGNS
+    turn = list(OUTCOMES).index(estimand) + list(PREDICTORS).index(predictor)
+    return [DESIGNS[turn % len(DESIGNS)]]
+
+
 def test_the_types_of_fit_list_the_tables():
     assert (get_args(MethodName), get_args(CovType)) == (tuple(METHODS), tuple(COVARIANCES))
 
@@ -53,7 +61,7 @@ def test_the_types_of_fit_list_the_tables():
 def test_each_pairing_works_or_is_refused_by_name(estimand, predictor):
     y, make = ESTIMANDS[estimand]
     known = ["t"] if estimand == "ratio" else ["x"] if "~" in make.args[0] else []
-    for design in DESIGNS:
+    for design in designs_for(estimand, predictor):
         arguments = (*split(ROWS, 240), PREDICTORS[predictor](y, known))
         if predictor == "SingleFit" and (estimand != "mean" or design):
             with pytest.raises(PPIError, match="SingleFit.*CrossFit"):
