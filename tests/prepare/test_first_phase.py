@@ -113,7 +113,7 @@ def test_a_survey_is_the_same_however_it_is_handed_in(model, what, survey, tmp_p
     expected = fits(data=ROWS)
     monkeypatch.setattr(streams, "_CHUNK_CELLS", 8)
     monkeypatch.setattr(passes, "_HELD_BYTES", 0)
-    monkeypatch.setattr(blocks, "_CACHE_CELLS", 1)
+    monkeypatch.setattr(blocks, "_BLOCK_CELLS", 2048)
     ROWS.sample(frac=1, random_state=0).to_parquet(tmp_path / "rows.parquet", row_group_size=700)
     for tables in (
         {"labeled": ROWS[LABELED], "population": tmp_path / "rows.parquet"},

@@ -54,9 +54,9 @@ def test_auto_with_a_learned_predictor_is_narrower_and_covers():
 
 @pytest.mark.parametrize("scheme", sampling.SCHEMES)
 def test_every_way_to_draw_labels_covers(scheme):
-    rows = replicate(sampling.draws, 25, scheme=scheme, n=500, clusters=50, methods=("ppi", "auto"))
+    rows = replicate(sampling.draws, 40, scheme=scheme, n=500, clusters=50, methods=("ppi", "auto"))
     # Pooled over the estimands, whose misses are about as many as those of three independent ones.
-    assert (rows.groupby("method")["covered"].mean() > sampling.LEAST - runner.slack(3 * 25)).all()
+    assert (rows.groupby("method")["covered"].mean() > sampling.LEAST - runner.slack(3 * 40)).all()
     assert (rows["warning"].dropna() != "none").mean() < 0.02
 
 
