@@ -127,7 +127,7 @@ class Metrics(Model):
         self._groups = self._domains.names if self._domains.by else ()
         self._area = None
         if score is not None:
-            terms = AreaTerms.learn(rows, self._data(LearnerUse.UNUSED).problem, score)
+            terms = AreaTerms.of(rows, self._data(LearnerUse.UNUSED).problem, score)
             self._area = (
                 terms,
                 Model(read_tables(rows.spec, Notes(list(rows.notes.lines)), terms.encode)),

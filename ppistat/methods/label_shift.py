@@ -84,7 +84,7 @@ def _with_constant(count: int, block: Block) -> Array:
 
 
 def _unmixing(problem: Problem, cells: Array, count: int) -> Array:
-    """For each domain, the affine map from mean predictions to classes. Shape (domains, count, c)."""
+    """Each domain's affine map from mean predictions to classes. Shape (domains, count, c)."""
     proxy, domains = problem.predictions[0], problem.labeled.exog.shape[1]
     values, sizes = _with_constant(count, proxy), np.bincount(cells, minlength=domains * count)
     names = np.array(problem.names[:domains])

@@ -72,7 +72,8 @@ def encode_battles(
         {level for side in sides for level in levels_of(plain(tables.labeled[side]))}
     )
     layout = BattleLayout(sides, systems)
-    _check_connected(*layout.codes(tables.labeled), systems)
+    a, b = layout.codes(tables.labeled)
+    _check_connected(a, b, systems)
     outcome, names = (
         Outcome(spec.estimand.outcome, spec.predictors.variable),
         list(map(str, systems[1:])),

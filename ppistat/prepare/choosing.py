@@ -50,7 +50,8 @@ class Strata:
     @classmethod
     def cut(cls, units: Units, free: Array, counts: dict[int, int]) -> Strata:
         """`counts` says how many strata each group may have."""
-        names, codes, rates = [], np.full(len(free), -1), []
+        names: list[Stratum] = []
+        codes, rates = np.full(len(free), -1), []
         places = pd.Series(np.flatnonzero(free)).groupby(units.groups[free])
         for group, at in ((group, at.to_numpy()) for group, at in places):
             own, count = allocation.with_floor(units.doubt[at]), counts.get(group, 1)

@@ -63,7 +63,7 @@ class _OfClasses(Outcome):
 
 @dataclass(frozen=True, kw_only=True)
 class Cells(_OfClasses):
-    """A column for each true class and each class that the classifier may give, which runs fastest."""
+    """A column for each true class and each class that is given, which runs fastest."""
 
     classifier: Column
 
@@ -134,10 +134,8 @@ class _Ranks:
         return cls(scores[order], np.append(0.0, np.cumsum(weights[order])))
 
     def below(self, scores: Array) -> Array:
-        return (
-            sum(self.sums[np.searchsorted(self.scores, scores, side)] for side in ("left", "right"))
-            / 2
-        )
+        left, right = (np.searchsorted(self.scores, scores, side) for side in ("left", "right"))
+        return (self.sums[left] + self.sums[right]) / 2
 
 
 @dataclass(frozen=True)
@@ -181,7 +179,7 @@ class AreaTerms(_OfClasses):
     areas: Sequence[_Area | None] = field(default_factory=list)
 
     @classmethod
-    def learn(cls, rows: TableRows, problem: Problem, score: Column) -> AreaTerms:
+    def of(cls, rows: TableRows, problem: Problem, score: Column) -> AreaTerms:
         """From the model of the cells, which has the labels' weights."""
         assert isinstance(rows.outcome, Cells) and isinstance(rows.reader.layout, DomainLayout)
         truth = rows.outcome.truth

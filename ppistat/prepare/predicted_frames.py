@@ -40,7 +40,7 @@ class PredictedFrames:
         substitute = Substitution.learn(every, tables.labeled, spec.fills_predictions)
         shared = [name for name in spec.inputs.shared if name not in every]
         columns = [name for name in tables.labeled.columns if name in (*shared, *every)]
-        phase = rows.reader.phase or PhaseReader()
+        phase = rows.reader.phase if isinstance(rows.reader.phase, PhaseReader) else PhaseReader()
         read = partial(_read, substitute, columns, phase)
         with counting_failures(spec, tables, substitute.checked):
             parts = tables.reduce(read, predictors.reading(shared)) or []
@@ -80,7 +80,8 @@ def _label_only(labeled: pd.Series, pool: pd.Series) -> bool:
     """Whether the other rows have a value far less often. A function would skip them unseen."""
     own, others = np.count_nonzero(~is_missing(labeled)), len(pool) - len(labeled)
     expected = own / len(labeled) * others
-    return min(own, expected) >= 5 and np.count_nonzero(~is_missing(pool)) - own < 0.2 * expected
+    found = np.count_nonzero(~is_missing(pool)) - own
+    return bool(min(own, expected) >= 5 and found < 0.2 * expected)
 
 
 def _typed_like(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,9 +56,8 @@ class Candidates:
             source = FrameSource(source.collect(None), source.role)
         own = unique(on, by, [clusters] * (clusters is not None))
         require(own, source.columns, source.role)
-        (read, predictors), doubts = _predictors(source, predictor), []
-        if uncertainty is not None:
-            read, doubts = _predictors(read, uncertainty)
+        read, predictors = _predictors(source, predictor)
+        read, doubts = _predictors(read, uncertainty)
         frame, values = _collect(read, own, predictors + doubts)
 
         keys, doubt = np.zeros(len(frame)), np.ones(len(frame))
@@ -110,7 +109,7 @@ def _predictors(source: Source, predictor: object) -> tuple[Source, list[Fixed]]
     blank = FrameSource(
         pd.DataFrame(columns=[*source.columns, _NO_LABEL], dtype=float), source.role
     )
-    inputs = _Unlabeled(None, source, (), blank)
+    inputs: InputTables = _Unlabeled(None, source, (), blank)
     predictors, inputs = resolve_predictors({_NO_LABEL: predictor}, [_NO_LABEL], estimand, inputs)
     if predictors.learner is not None:
         raise PPIError("sample needs predictions that exist already, so it takes no learner.")
@@ -122,7 +121,7 @@ def _predictors(source: Source, predictor: object) -> tuple[Source, list[Fixed]]
 class _Unlabeled(InputTables):
     blank: Source | None = None
 
-    def with_labels(self, targets: Any) -> Source:
+    def with_labels(self, targets: Sequence[Column]) -> Source:
         assert self.blank is not None
         return self.blank
 

@@ -30,7 +30,7 @@ from ..tables.reader import BlockReader
 from ..tables.split import SplitRows, report_lost
 from .balance import Profile
 from .checks import Probes, Screening
-from .design import design_columns
+from .design import as_names, design_columns
 from .drawn import DrawnDesign
 from .encoding import Encoder, encode
 from .first_phase import read_first_phase

@@ -32,10 +32,18 @@ def mapped(record: Record, function: Map, names: Sequence[str]) -> Record:
     ratio = np.divide(inference.bse**2, theirs, out=np.ones(len(values)), where=theirs != 0)
     with np.errstate(divide="ignore"):
         effective = 1 / (census + (1 / record.n_labeled - census) * ratio)
-    changes = {"terms": {}, "comparisons": {}, "design_effect": None, "effective_n": effective}
     return replace(
-        record, names=list(names), inference=inference, baseline=baseline, V1=V1, V2=V2, **changes
-    )  # type: ignore[arg-type]
+        record,
+        names=list(names),
+        inference=inference,
+        baseline=baseline,
+        V1=V1,
+        V2=V2,
+        effective_n=effective,
+        design_effect=None,
+        terms={},
+        comparisons={},
+    )
 
 
 def _sandwich(jacobian: Array, cov: Matrix) -> Array:
@@ -112,8 +120,7 @@ def _tried(series: Callable[[Array], pd.Series], params: Array) -> pd.Series:
 def _as_series(value: object, function: object) -> pd.Series:
     if isinstance(value, pd.Series | Mapping):
         return pd.Series(value, dtype=float)
-    values = np.asarray(value, float).ravel()
+    values = np.asarray(value, float)
     name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "value")
-    return pd.Series(
-        values, [f"{name}[{at}]" for at in range(len(values))] if np.ndim(value) else [name]
-    )
+    names = [f"{name}[{at}]" for at in range(values.size)] if values.ndim else [name]
+    return pd.Series(values.ravel(), names)

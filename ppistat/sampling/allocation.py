@@ -30,12 +30,12 @@ def stratify(keys: Array, rates: Array, count: int) -> Array:
     runs = np.unique(np.minimum(middles * count, count - 1).astype(int), return_inverse=True)[1]
     # A run beside a large tie may be too small for its two labels to be worth it.
     while runs.max() > 0 and (masses := np.bincount(runs, shares)).min() < 0.25 / count:
-        runs[runs >= max(masses.argmin(), 1)] -= 1
+        runs[runs >= max(int(masses.argmin()), 1)] -= 1
     return runs[codes]
 
 
 def allocate(total: int, shares: Array, least: Array, most: Array) -> Array:
-    """Whole numbers between the bounds that add up to `total`, as near to the shares as they allow."""
+    """Whole numbers within the bounds that add up to `total`, and are nearest to the shares."""
     low, high = 0.0, float((most / shares).max())
     for _ in range(80):
         scale = (low + high) / 2

@@ -1,0 +1,1 @@
+"""The studies of evaluating with a judge."""
