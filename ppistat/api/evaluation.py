@@ -62,7 +62,7 @@ def ppi_bradley_terry(
     left = Factor(
         outcome, (outcome,), False, {"_points": partial(points, (a, b))}, f"_points(Q({outcome!r}))"
     )
-    estimand = Estimand(Binomial(), "Bradley-Terry", left, further=(a, b))
+    estimand = Estimand(Binomial(), "Bradley-Terry strength", left, further=(a, b))
     with request.reading(estimand):
         return BradleyTerry(request.rows(estimand, encoder=encode_battles))
 

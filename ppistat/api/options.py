@@ -36,6 +36,10 @@ def resolve(
         finite = finite and Feature.SURVEY not in rows.features
         target = "finite" if finite else "superpopulation"
     check_option("target", target, get_args(Target))
+    if not METHODS[method].labels_are_random:
+        # Labels that were chosen by class are no part of the target, unless it is said to hold
+        # them.
+        pool = pool and bool(rows.features & (Feature.POPULATION | Feature.SURVEY | Feature.DESIGN))
     features = _features(rows, method, lam, pool, target)
     if cov_type is None:
         cov_type = METHODS[method].default_cov_type(features)

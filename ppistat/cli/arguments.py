@@ -13,6 +13,7 @@ from ..families.resolve import FAMILIES
 from ..methods import METHODS
 from ..predictors.failures import MissingPredictions
 from ..prepare.design import PPS, LonelyPSU
+from ..results.pairwise import Adjustment
 
 TABLES = ("labeled", "unlabeled", "population", "data")
 DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu", "pps")
@@ -45,26 +46,54 @@ def _levels(text: str) -> list[float]:
     return [float(part) for part in _listed(text)]
 
 
+#: Each command that fits a model: its argument, and what it does.
+_FITTING = {
+    "fit": ("FORMULA", "a regression, such as 'y ~ x1 + C(g)'; a formula is run as code"),
+    "mean": ("OUTCOME", "the mean of a column, or the shares of its classes"),
+    "total": ("OUTCOME", "the total of a column"),
+    "quantile": ("OUTCOME", "quantiles of a column"),
+    "bradley-terry": ("OUTCOME", "the strengths of systems, from battles between them"),
+    "metrics": ("OUTCOME", "a classifier's accuracy, precision, recall, specificity and F1"),
+    "statistic": ("FILE.py:FUNCTION", "any function of the rows, by the bootstrap"),
+    "plan": ("FORMULA_OR_OUTCOME", "how many labels a model needs, or that you have enough"),
+}
+_COLUMNS: dict[str, Any] = {"type": _listed, "action": "extend", "metavar": "COLUMNS"}
+
+
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="ppistat", description="Valid intervals from a few labels and many predictions."
     )
     top.add_argument("--version", action="version", version=f"ppistat {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, what, description in (
-        ("fit", "formula", "a regression, such as 'y ~ x1 + C(g)'; a formula is run as code"),
-        ("mean", "outcome", "the mean of a column, or the shares of its classes"),
-        ("total", "outcome", "the total of a column"),
-        ("quantile", "outcome", "quantiles of a column"),
-        ("plan", "formula_or_outcome", "how many labels a regression or a mean needs"),
-    ):
-        command = commands.add_parser(name, help=description, description=description)
-        command.add_argument("what", metavar=what.upper())
+    about = "draw the rows to label next, and write them as a sheet to fill in"
+    _add_sample(commands.add_parser("sample", help=about, description=about))
+    for name, (what, about) in _FITTING.items():
+        command = commands.add_parser(name, help=about, description=about)
+        command.add_argument("what", metavar=what)
         _add_model(command, name)
-        for add in (_add_rows, _add_method, _add_files, _add_output):
+        own = _add_goal if name == "plan" else _add_comparisons
+        for add in (_add_rows, _add_method, own, _add_files, _add_output):
             add(command)
     commands.add_parser("demo", help="run an example on real data")
     return top
+
+
+def _add_sample(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    table = partial(add, action=_InOrder, metavar="FILE")
+    table("--data", "--population", required=True, help="all rows")
+    add("--n", "-n", type=int, required=True, help="how many rows to draw in this round")
+    add("--predictor", action="append", metavar="COLUMN", help="the prediction; may be repeated")
+    add("--by", **_COLUMNS, help="give each of these groups as many rows")
+    add("--clusters", metavar="COLUMN", help="draw whole groups, such as prompts")
+    add("--uncertainty", metavar="COLUMN", help="the chance of an error, to draw by instead")
+    table("--labeled", help="an earlier sheet, filled in; repeat it for each round")
+    add("--outcome", metavar="COLUMN", help="the label's column (default: label)")
+    add("--on", **_COLUMNS, help="the ids by which earlier sheets are found among the rows")
+    add("--random-state", type=int, metavar="SEED", help="to draw the same rows again")
+    add("--output", metavar="FILE", help="a new .csv or .xlsx file (default: print CSV)")
+    _add_files(command)
 
 
 def _add_model(command: argparse.ArgumentParser, name: str) -> None:
@@ -74,35 +103,45 @@ def _add_model(command: argparse.ArgumentParser, name: str) -> None:
         add("--link", help="such as log or probit (default: the family's own)")
         add("--offset", metavar="COLUMN")
         add("--exposure", metavar="COLUMN")
-    if name in ("mean", "total", "plan"):
-        add(
-            "--by",
-            type=_listed,
-            action="extend",
-            metavar="COLUMNS",
-            help="estimate within these domains",
-        )
+    if name in ("mean", "total", "metrics", "plan"):
+        add("--by", **_COLUMNS, help="estimate within these domains")
     if name == "quantile":
-        add(
-            "--q",
-            "-q",
-            type=_levels,
-            action="extend",
-            metavar="LEVELS",
-            help="such as 0.25,0.5 (default: 0.5)",
-        )
-    if name == "plan":
-        add("--width", type=float, help="the interval's full width")
-        add("--power", type=float, help="the chance to detect --effect")
-        add("--effect", type=float)
-        add(
-            "--term",
-            action="append",
-            help="a parameter to plan for (default: all but the intercept)",
-        )
-        add("--budget", type=float, help="what the study may cost")
-        add("--label-cost", type=float)
-        add("--prediction-cost", type=float)
+        about = "such as 0.25,0.5 (default: 0.5)"
+        add("--q", "-q", type=_levels, action="extend", metavar="LEVELS", help=about)
+    if name in ("bradley-terry", "plan"):
+        add("--a", metavar="COLUMN", help="the side that wins a battle with 1 (default: model_a)")
+        add("--b", metavar="COLUMN", help="the side that wins it with 0 (default: model_b)")
+    if name in ("metrics", "plan"):
+        add("--classifier", metavar="COLUMN", help="the classes to be measured")
+        add("--score", metavar="COLUMN", help="the classifier's score, for the area under its ROC")
+    if name == "statistic":
+        add("--resamples", type=int, help="default: 1000")
+        add("--random-state", type=int, metavar="SEED", help="default: 0")
+
+
+def _add_goal(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("goal").add_argument
+    add("--width", type=float, help="the interval's full width")
+    add("--power", type=float, help="the chance to detect --effect")
+    add("--effect", type=float)
+    about = "a parameter, or a contrast such as 'A - B' (default: all but the intercept)"
+    add("--term", action="append", help=about)
+    add("--budget", type=float, help="what the study may cost")
+    add("--label-cost", type=float)
+    add("--prediction-cost", type=float)
+
+
+def _add_comparisons(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("what to show")
+    add, one_of = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    one_of("--rank", action="store_true", help="each group's rank, with the ranks it may have")
+    one_of("--pairwise", action="store_true", help="all differences between groups")
+    about = "intervals that hold however often you look; N is the labels that you plan for"
+    one_of("--sequential", type=int, metavar="N", help=about)
+    add("--term", help="the factor, class or metric to compare, if there is a choice")
+    add("--adjust", choices=get_args(Adjustment), help="for --pairwise (default: max-t)")
+    about = "a function of the estimates p, such as \"p['A'] / p['B']\"; it is run as code"
+    add("--transform", metavar="EXPRESSION", help=about)
 
 
 def _add_design(command: argparse.ArgumentParser, title: str, prefix: str, what: str) -> None:
@@ -112,7 +151,7 @@ def _add_design(command: argparse.ArgumentParser, title: str, prefix: str, what:
     for name in ("strata", "weights"):
         add(f"--{prefix}{name}", metavar="COLUMN")
     for name in ("clusters", "probs", "fpc"):
-        add(f"--{prefix}{name}", type=_listed, action="extend", metavar="COLUMNS")
+        add(f"--{prefix}{name}", **_COLUMNS)
     add(f"--{prefix}lonely-psu", choices=get_args(LonelyPSU))
     add(f"--{prefix}pps", choices=get_args(PPS))
 
@@ -121,17 +160,11 @@ def _add_rows(command: argparse.ArgumentParser) -> None:
     rows = command.add_argument_group("rows")
     table = partial(rows.add_argument, action=_InOrder, metavar="FILE")
     table("--data", help="one table; a row is unlabeled where its outcome is missing")
-    table("--labeled", help="the labeled rows, with --unlabeled or --population")
+    table("--labeled", help="the labeled rows, with --unlabeled or --population; may be repeated")
     table("--unlabeled", help="the other rows")
     table("--population", help="all rows, the labeled ones included")
     add = rows.add_argument
-    add(
-        "--on",
-        type=_listed,
-        action="extend",
-        metavar="COLUMNS",
-        help="the ids by which --labeled takes its other columns from --population",
-    )
+    add("--on", **_COLUMNS, help="the ids by which --labeled takes columns from --population")
     add(
         "--predictor",
         action="append",
@@ -188,4 +221,8 @@ def _add_files(command: argparse.ArgumentParser) -> None:
 def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
     add("--format", choices=("text", "json", "csv", "html"), default="text")
-    add("--plot", metavar="FILE", help="draw a picture to this PNG, PDF or SVG file")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw to this PNG, PDF or SVG file; with --rank, a leaderboard",
+    )

@@ -6,109 +6,81 @@ import io
 import json
 import math
 from argparse import Namespace
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..api import functions
-from ..api.model import Model
+from ..api.sampling import sample
 from ..errors import PPIError, import_extra
-from ..families.resolve import as_family, with_link
-from ..predictors.targets import UNNAMED
-from ..prepare.design import Design
-from ..results.summary import inert
+from ..prepare.drawn import ROUND
+from ..results.results import PPIResults
 from ..tables.files.locate import as_path, write_whole
-from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS
+from ..tables.files.writing import as_csv, write_table
+from . import views
 from .demo import demo
 from .files import tables
+from .models import fitted, given
 from .wording import as_flags
 
-
-def _given(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+_SAMPLE_OPTIONS = ("predictor", "by", "clusters", "uncertainty", "outcome", "on", "random_state")
 
 
 def run(options: Namespace) -> str:
     if options.command == "demo":
         return demo()
+    if options.command == "sample":
+        return _sample(options)
+    show = _view(options)
     if options.plot:
         import_extra("matplotlib", "plot", "--plot")  # before the fit, which may be long
-    results = _model(options).fit(
-        options.method,
-        lam=options.lam,
-        cov_type=options.cov_type or (options.groups and "cluster"),
-        cov_kwds=options.groups and {"groups": options.groups},
-        pool=not options.no_pool,
-        target=options.target,
-    )
+    results = fitted(options)
     results._record.notes[:] = map(as_flags, results._record.notes)
-    draw: Callable[[], Any]
-    if options.command == "plan":
-        plan = results.plan(alpha=options.alpha, **_given(options, PLAN_OPTIONS))
-        table, text, draw = plan.tidy(), str(plan), partial(plan.plot)
-        html = table.to_html(index=False)
-    else:
-        summary = results.summary(alpha=options.alpha)
-        table, text, html = results.tidy(options.alpha), summary.as_text(), summary.as_html()
-        draw = partial(results.plot, alpha=options.alpha)
-
+    if expression := getattr(options, "transform", None):
+        results = _transformed(results, expression)
+    view = show(results, options)
     if options.plot:
-        _save(draw, options.plot)
+        _save(view.draw, options.plot)
     if options.format == "csv":
-        return table.assign(term=table["term"].map(inert)).to_csv(index=False, lineterminator="\n")
+        return as_csv(view.table)
     if options.format == "json":
-        rows = {"plan" if options.command == "plan" else "estimates": _records(table)}
-        extras = {"alpha": options.alpha, **rows, "notes": results._record.notes}
+        extras = {"alpha": options.alpha, view.key: _records(view.table), "notes": view.notes}
         return json.dumps(_records(results.glance())[0] | extras, indent=2, allow_nan=False)
-    return html if options.format == "html" else text
+    return view.html if options.format == "html" else view.text
 
 
-def _model(options: Namespace) -> Model:
-    names = (
-        "on",
-        "missing",
-        "missing_predictions",
-        "by",
-        "q",
-        "offset",
-        "exposure",
-        "family",
-        "link",
+def _view(options: Namespace) -> Callable[[PPIResults, Namespace], views.View]:
+    if options.command == "plan":
+        return views.plan
+    if options.adjust and not options.pairwise:
+        raise PPIError("--adjust goes with --pairwise.")
+    if options.term and not (options.rank or options.pairwise):
+        raise PPIError("--term goes with --rank or --pairwise.")
+    return views.ranks if options.rank else views.pairs if options.pairwise else views.estimates
+
+
+def _transformed(results: PPIResults, expression: str) -> PPIResults:
+    def function(params: pd.Series) -> object:
+        return eval(expression, {"p": params, "np": np})
+
+    function.__name__ = expression
+    return results.transform(function)
+
+
+def _sample(options: Namespace) -> str:
+    path = options.output and as_path(options.output)
+    if path and path.exists():
+        raise PPIError(f"{path} exists, and may hold labels. Give --output a new name.")
+    files: dict[str, Any] = tables(options)
+    sheet = sample(files.pop("data"), options.n, **files, **given(options, _SAMPLE_OPTIONS))
+    if not path:
+        return as_csv(sheet)
+    write_table(sheet, path)
+    return (
+        f"Wrote round {sheet[ROUND].iloc[0]} to {path}: {len(sheet):,} rows. Fill in the column "
+        f"{options.outcome or 'label'!r} from the top, and leave the ppi_ columns as they are."
     )
-    arguments: dict[str, Any] = _given(options, names) | tables(options)
-    if design := _given(options, DESIGN_OPTIONS):
-        arguments["design"] = Design(**design)
-    if survey := _given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):
-        try:
-            arguments["survey"] = Design(
-                **{k.removeprefix("survey_"): v for k, v in survey.items()}
-            )
-        except PPIError as error:
-            raise PPIError(as_flags(str(error)).replace("--", "--survey-")) from None
-    arguments["predictor"] = options.predictor
-    if options.predicted:
-        own = {UNNAMED: options.predictor} if options.predictor else {}
-        arguments["predictor"] = dict(options.predicted) | own
-
-    regression = options.command == "fit" or (options.command == "plan" and "~" in options.what)
-    if unsuited := set(arguments) & (
-        {"by"} if regression else {"family", "link", "offset", "exposure"}
-    ):
-        raise PPIError(
-            f"--{min(unsuited)} does not go with {'a formula' if regression else 'a mean'}."
-        )
-    if not regression:
-        models: dict[str, Callable[..., Model]] = {
-            "total": functions.ppi_total,
-            "quantile": functions.ppi_quantile,
-        }
-        return models.get(options.command, functions.ppi_mean)(options.what, **arguments)
-    family = as_family(arguments.pop("family", "gaussian"))
-    if link := arguments.pop("link", None):
-        family = with_link(family, link)
-    return functions.ppi_glm(options.what, family=family, **arguments)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

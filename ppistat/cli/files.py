@@ -12,7 +12,11 @@ from .arguments import TABLES
 
 def tables(options: Namespace) -> dict[str, FileTable]:
     given = getattr(options, "files", [])
-    paths = {name: value for name, value in given if name in TABLES}
+    paths: dict[str, tuple[str, ...]] = {name: (path,) for name, path in given if name in TABLES}
+    if "labeled" in paths:  # each round of labels has its sheet
+        paths["labeled"] = tuple(value for name, value in given if name == "labeled")
+        if len(set(paths["labeled"])) < len(paths["labeled"]):
+            raise PPIError("--labeled names one file twice. Keep each round in a file of its own.")
     reading: dict[str, dict[str, Any]] = {role: {} for role in paths}
     for option in FILE_OPTIONS:
         for role, value in _by_table(option, given, list(paths)).items():

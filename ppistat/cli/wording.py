@@ -9,7 +9,8 @@ from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, TABLES
 
 _OTHERS = (
     "predictor method cov_type target missing missing_predictions on family link lam by offset "
-    "exposure q alpha"
+    "exposure q alpha outcome uncertainty random_state classifier score sequential resamples a b "
+    "adjust"
 )
 _NAMES = "|".join([*TABLES, *FILE_OPTIONS, *DESIGN_OPTIONS, *PLAN_OPTIONS, *_OTHERS.split()])
 _KEYWORD = re.compile(rf"(?<![\w'(])({_NAMES})=('[^']*'|\[[.]*\]|\d+)?")
@@ -23,6 +24,10 @@ PHRASES = {
     "Make it a pandas Categorical that lists every class, or code": "Code",
     "For classes, make it a Categorical.": "For classes, use ppistat fit --family multinomial.",
     "For levels, make it a Categorical.": "For levels, give them names.",
+    "`rows`": "--data",
+    "Lower n.": "Lower --n.",
+    "Raise n,": "Raise --n,",
+    "ppi_metrics needs": "ppistat metrics needs",
     "or ppi_mean": "or ppistat mean",
     "use ppi_glm": "use ppistat fit",
     ", or use ppistat.PPI with arrays": "",

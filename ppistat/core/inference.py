@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -65,7 +66,7 @@ class Inference:
     df: Array
     #: For shares with Wilson intervals: the number of trials that each is as precise as.
     trials: Array | None = None
-    #: For quantiles: the bounds at each of `alphas`, shape (p, len(alphas)).
+    #: For quantiles and the like: the bounds at each of `alphas`, shape (p, len(alphas)).
     alphas: Array | None = None
     lower: Array | None = None
     upper: Array | None = None
@@ -111,6 +112,8 @@ class Inference:
 
     def pvalue(self, at: int, null: float) -> float:
         """The two-sided p-value of parameter `at` against `null`."""
+        if np.isnan(self.bse[at]):
+            return np.nan
         if self.alphas is not None and self.lower is not None and self.upper is not None:
             below = _level_reached(self.alphas, self.lower[at], null)
             return min(below, _level_reached(self.alphas, -self.upper[at], -null))
@@ -159,20 +162,41 @@ class Inference:
         cov[rounding] = cov[:, rounding] = 0.0
         return Inference(matrix @ self.params[used], cov, self.df_of(contrasts))
 
+    def stretched(self, factors: Array) -> Inference:
+        """With each standard error and interval so many times as large."""
+        trials = None if self.trials is None else self.trials / factors**2
+        changed = replace(self, cov=rescaled(self.cov, factors), trials=trials, noise=None)
+        center = self.params[:, None]
+        return changed._with_bounds(lambda side: center + (side - center) * factors[:, None])
+
     def without(self, unknown: Array) -> Inference:
         """With no variance, and so no interval or test, for the parameters that are `unknown`."""
         if not unknown.any():
             return self
         blank = np.where(unknown, np.nan, 1.0)
         trials = None if self.trials is None else self.trials * blank
-        return replace(self, cov=_blanked(self.cov, blank), df=self.df * blank, trials=trials)
+        changed = replace(self, cov=_blanked(self.cov, blank), df=self.df * blank, trials=trials)
+        return changed._with_bounds(lambda side: side * blank[:, None])
 
     def spread(self, present: Array) -> Inference:
         """With NaN put in for the parameters that are not `present`."""
         trials = None if self.trials is None else spread(self.trials, present)
         params, cov, df = (spread(part, present) for part in (self.params, self.cov, self.df))
         noise = self.noise and self.noise.spread(present)
-        return replace(self, params=params, cov=cov, df=df, trials=trials, noise=noise)
+        changed = replace(self, params=params, cov=cov, df=df, trials=trials, noise=noise)
+        places = np.where(present, np.cumsum(present) - 1, 0)
+        return changed._with_bounds(lambda side: np.where(present[:, None], side[places], np.nan))
+
+    def within(self, low: float, high: float) -> Inference:
+        """Wald's intervals, cut off at these bounds."""
+        reach = self.bse[:, None] * critical_value(ALPHAS, self.df[:, None])
+        lower, upper = ((self.params[:, None] + each).clip(low, high) for each in (-reach, reach))
+        return Inference(self.params, self.cov, self.df, None, ALPHAS, lower, upper, self.noise)
+
+    def _with_bounds(self, change: Callable[[Array], Array]) -> Inference:
+        if self.lower is None or self.upper is None:
+            return self
+        return replace(self, lower=change(self.lower), upper=change(self.upper))
 
 
 def _blanked(cov: Matrix, blank: Array) -> Matrix:

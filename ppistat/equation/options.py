@@ -31,6 +31,7 @@ class Feature(Flag):
 
     NO_PREDICTOR = auto()
     NO_OTHER_ROWS = auto()
+    POPULATION = auto()
     SEVERAL_PREDICTORS = auto()
     PREDICTED_COVARIATES = auto()
     CROSS_FIT = auto()
@@ -61,6 +62,7 @@ class Feature(Flag):
 _WORDS = {
     Feature.NO_PREDICTOR: "predictor=None",
     Feature.NO_OTHER_ROWS: "labeled rows alone",
+    Feature.POPULATION: "population=",
     Feature.SEVERAL_PREDICTORS: "a list of predictors",
     Feature.PREDICTED_COVARIATES: "predicted covariates",
     Feature.CROSS_FIT: "CrossFit",

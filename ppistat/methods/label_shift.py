@@ -59,16 +59,16 @@ class LabelShift(Method):
             problem, sampling=_by_class(problem, cells, shares.ravel().clip(0.01), options)
         )
         estimate = replace(rectified(problem, 1.0), regressors=np.eye(count)[classes, 1:])
-        others = (
-            " of the other rows alone"
-            if not options.pool
-            else " of all N rows, the labeled ones included"
-        )
-        return estimate.noting(f"{_ASSUMPTION} The shares are those{others}.")
+        rows = "all rows, the labeled ones included" if options.pool else "the unlabeled rows"
+        return estimate.noting(f"{_ASSUMPTION} The shares are those of {rows}.")
 
     def fit(self, problem: Problem, options: Options) -> tuple[Fit, Fit | None]:
         # The labels' own shares say nothing, and `_by_class` has allowed for pool=False.
-        return infer(self.estimate(problem, options), replace(options, pool=True)), None
+        fit = infer(self.estimate(problem, options), replace(options, pool=True))
+        if fit.inference.trials is not None:
+            # Wilson's interval takes the variance to vanish at 0 and 1, and this one does not.
+            fit = replace(fit, inference=fit.inference.within(0.0, 1.0))
+        return fit, None
 
 
 def _mean_prediction(problem: Problem) -> Array:

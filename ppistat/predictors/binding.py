@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import partial
 
@@ -65,6 +65,18 @@ class ChunkPredictor:
     #: For each categorical predictor, its number of levels.
     levels: dict[int, int] = field(default_factory=dict)
     checked: list[Checked] = field(default_factory=list)
+
+    def made_into(self, outcome: Outcome, labeled: pd.DataFrame) -> ChunkPredictor:
+        """From a learner of the outcome's original, a predictor of the outcome."""
+        held_out = None if self.held_out is None else outcome.made(self.held_out, labeled)
+        return replace(self, predict=partial(_made, outcome, self.predict), held_out=held_out)
+
+
+def _made(
+    outcome: Outcome, predict: Callable, frame: pd.DataFrame, covariates: pd.DataFrame
+) -> tuple[Array, Array | None]:
+    values, features = predict(frame, covariates)
+    return outcome.made(values, frame), features
 
 
 def bind_fixed(

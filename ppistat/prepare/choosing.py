@@ -108,4 +108,5 @@ def first_counts(units: Units, free: Array, draws: int) -> dict[int, int]:
     """The strata that each group can afford in the first round."""
     groups, sizes = np.unique(units.groups[free], return_counts=True)
     even = allocation.allocate(min(draws, sizes.sum()), np.ones(len(sizes)), 0 * sizes, sizes)
-    return dict(zip(groups.tolist(), map(allocation.strata_count, even), strict=True))
+    doubts = np.split(units.doubt[free][np.argsort(units.groups[free])], np.cumsum(sizes)[:-1])
+    return dict(zip(groups.tolist(), map(allocation.strata_count, even, doubts), strict=True))

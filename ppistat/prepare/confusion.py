@@ -57,8 +57,9 @@ class _OfClasses(Outcome):
     ) -> Array:
         return self.made(self.truth.predictions(raw, frame, name, modelled), frame)
 
-    def made(self, chances: Array, frame: pd.DataFrame) -> Array:
-        raise NotImplementedError
+    @property
+    def original(self) -> Outcome:
+        return self.truth
 
 
 @dataclass(frozen=True, kw_only=True)

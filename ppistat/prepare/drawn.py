@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.blocks import Array
 from ..errors import Notes, PPIError, listing, show
 from ..sampling.groups import first_rows
-from ..tables.columns import is_missing, numbers
+from ..tables.columns import as_floats, is_missing, numbers
 from ..tables.ids import group_ids
 from ..tables.inputs import InputTables
 from .design import Design
@@ -67,8 +67,9 @@ def stopped_early(sample: pd.DataFrame, unknown: Array) -> bool:
     """Whether each sheet was filled in from the top, which leaves a random part of it."""
     if ORDER not in sample or ROUND not in sample or is_missing(sample[ORDER])[unknown].any():
         return False
-    labeled = sample[ORDER].where(~unknown).groupby(sample[ROUND].array).transform("max")
-    return not (sample[ORDER] < labeled)[unknown].any()
+    order, rounds = (as_floats(sample[name]).to_numpy() for name in (ORDER, ROUND))
+    last = pd.Series(np.where(unknown, np.nan, order)).groupby(rounds).transform("max")
+    return not (order < last)[unknown].any()
 
 
 def as_drawn(

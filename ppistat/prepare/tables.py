@@ -74,7 +74,7 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
     )
     labels = outcome.labels(rated)
     check_range(family, labels, f"The outcome {outcome.factor.code!r}", rated.index)
-    labeled = reader(frame, labels if tables.ratings is None else tables.ratings.averaged(labels))
+    labeled = reader(frame, tables.averaged(labels))
     weighted = (designed and designed.classes is None) or (first_phase and first_phase.size)
     if family.is_total and tables.source is None and not weighted:
         raise PPIError("A total needs N: give population=, or a design with weights.")
@@ -83,6 +83,7 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
         Feature.DESIGN: spec.design,
         Feature.DRAWN: isinstance(spec.design, DrawnDesign),
         Feature.SURVEY: spec.survey,
+        Feature.POPULATION: tables.includes_labeled,
         Feature.NO_OTHER_ROWS: spec.inputs.rest is None,
     }
     return TableRows(
@@ -256,7 +257,10 @@ class TableRows(Rows):
         columns = feature_columns(learner, spec.estimand, spec.predictors.targets, tables, ids)
         sampling = self.sampling(len(self.labeled))  # for its clusters and strata
         labels, soft = self.labeled.endog, spec.estimand.soft
-        return train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)
+        if self.outcome.original is not self.outcome:
+            labels = tables.averaged(self.outcome.original.labels(tables.rated))
+        uses = train_learner(learner, columns, tables.labeled, labels, sampling, soft, self.notes)
+        return {use: each.made_into(self.outcome, tables.labeled) for use, each in uses.items()}
 
     def _screening(
         self, proxy: Block, columns: list[Column], learned: bool, levels: dict[int, int]

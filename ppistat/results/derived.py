@@ -12,6 +12,7 @@ from ..core.blocks import Array, Matrix
 from ..core.inference import Inference
 from ..core.linalg import submatrix
 from ..errors import PPIError, listing
+from .gain import labels_worth
 from .record import Record
 
 #: From the parameters: new ones, and their Jacobian. NaN in either means that it is unknown.
@@ -29,9 +30,6 @@ def mapped(record: Record, function: Map, names: Sequence[str]) -> Record:
     if record.baseline is not None:
         baseline = _mapped(record.baseline, *function(record.baseline.params))
         theirs = _sandwich(jacobian, record.baseline.cov).diagonal()
-    ratio = np.divide(inference.bse**2, theirs, out=np.ones(len(values)), where=theirs != 0)
-    with np.errstate(divide="ignore"):
-        effective = 1 / (census + (1 / record.n_labeled - census) * ratio)
     return replace(
         record,
         names=list(names),
@@ -39,7 +37,7 @@ def mapped(record: Record, function: Map, names: Sequence[str]) -> Record:
         baseline=baseline,
         V1=V1,
         V2=V2,
-        effective_n=effective,
+        effective_n=labels_worth(inference.bse**2, theirs, record.n_labeled, census),
         design_effect=None,
         terms={},
         comparisons={},

@@ -11,8 +11,7 @@ from scipy.linalg import block_diag
 
 from ..core.blocks import Array, Matrix
 from ..core.inference import Inference, critical_value
-from ..core.linalg import dense
-from ..covariance.corrections.unseen import UNSEEN_ERRORS
+from ..core.linalg import dense, plus_diagonal
 from ..prepare.labels import by_group
 from .derived import differentiated, mapped
 from .record import Record
@@ -71,38 +70,58 @@ def metrics_record(
     kinds = [*METRICS, *["auc"] * (area is not None)]
     names = [f"{kind}:{group}" for kind in kinds for group in groups] or kinds
     record = mapped(cells, partial(_of_groups, count), names[: len(METRICS) * max(len(groups), 1)])
+    # A group's effective n counts its own labels.
+    own = np.tile(labels.sum(axis=1), len(METRICS)) / record.n_labeled
+    record = replace(record, effective_n=record.effective_n * own)
     tables = labels.reshape(-1, count, count)
-    trials = np.array([_parts(each)[1][:, _counted(each)].sum(axis=1) for each in tables]).T.ravel()
+    counts = np.array([_parts(each)[1][:, _counted(each)].sum(axis=1) for each in tables]).T.ravel()
+    record = _bounded(record, counts.clip(1))
     if area is not None:
-        record, trials = (
-            _beside(record, area, names),
-            np.append(trials, tables.sum(axis=2).min(axis=1)),
-        )
-    tuned = record.method != "classical"
+        record = _beside(record, _bounded_area(area, tables.sum(axis=2).clip(1)), names)
+    return replace(record, comparisons=by_group(kinds, groups) if groups else {})
+
+
+def _bounded_area(record: Record, classes: Array) -> Record:
+    """`classes` counts each group's labels of either class.
+
+    A good score ranks few pairs wrongly, and the labels may show none. So the variance is at least
+    that of one more label of each class at a random rank.
+    """
+    floor = (1 / (3 * classes**2)).sum(axis=1) * (1 - record.n_labeled / record.nobs)
+
+    def floored(fit: Inference) -> Inference:
+        return replace(fit, cov=plus_diagonal(fit.cov, np.fmax(floor - fit.bse**2, 0.0)))
+
+    if record.cov_type == "HC3" or record.method == "auto":
+        baseline = record.baseline and floored(record.baseline)
+        record = replace(record, inference=floored(record.inference), baseline=baseline)
+    return _bounded(record, 2 * classes.min(axis=1))
+
+
+def _bounded(record: Record, labels: Array) -> Record:
+    """Wilson's intervals, on as many trials as give each metric its variance, as for any share.
+
+    `labels` are those behind each metric.
+    """
+    census = record.target == "finite" and record.n_labeled == record.nobs
+    z = critical_value(0.05, np.inf)
+
+    def wilson(fit: Inference, predicted: bool) -> Inference:
+        values, variances = fit.params.clip(0, 1), fit.bse**2
+        # Near 0 or 1, this makes the interval as long as Wald's.
+        bernoulli = np.maximum(values * (1 - values), np.minimum(z * fit.bse, 0.25))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Without any variance to go by, the labels behind the metric are its trials.
+            flat = variances < 1e-18
+            trials = np.where(flat, np.inf if census else labels, bernoulli / variances)
+            trials /= 1 + predicted * z**2 / trials
+        return replace(fit, params=values, trials=trials, reaches_bounds=True)
+
     return replace(
         record,
-        inference=_bounded(record.inference, trials, record, tuned),
-        baseline=record.baseline and _bounded(record.baseline, trials, record, False),
-        comparisons=by_group(kinds, groups) if groups else {},
+        inference=wilson(record.inference, record.method != "classical"),
+        baseline=record.baseline and wilson(record.baseline, False),
     )
-
-
-def _bounded(inference: Inference, labels: Array, record: Record, predicted: bool) -> Inference:
-    """Wilson's intervals, on as many trials as give each metric its variance, as for any share."""
-    values, variances, labels = inference.params.clip(0, 1), inference.bse**2, np.maximum(labels, 1)
-    bernoulli = values * (1 - values)
-    if record.cov_type == "HC3" or record.method == "auto":
-        bernoulli = np.maximum(bernoulli, np.minimum(UNSEEN_ERRORS / labels, 0.25))
-    census = record.target == "finite" and record.n_labeled == record.nobs
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # Without any variance to go by, the labels behind the metric are its trials.
-        trials = np.where(
-            (bernoulli < 1e-12) | (variances < 1e-18),
-            np.inf if census else labels,
-            bernoulli / variances,
-        )
-        trials /= 1 + predicted * critical_value(0.05, np.inf) ** 2 / trials
-    return replace(inference, params=values, trials=np.where(np.isnan(variances), np.nan, trials))
 
 
 def _beside(record: Record, area: Record, names: list[str]) -> Record:
@@ -113,8 +132,11 @@ def _beside(record: Record, area: Record, names: list[str]) -> Record:
         return np.where(known, block_diag(dense(ours), dense(theirs)), np.nan)
 
     def fit(ours: Inference, theirs: Inference) -> Inference:
-        params, df = np.append(ours.params, theirs.params), np.append(ours.df, theirs.df)
-        return Inference(params, joined(ours.cov, theirs.cov), df)
+        params, df, trials = (
+            np.append(getattr(ours, part), getattr(theirs, part))
+            for part in ("params", "df", "trials")
+        )
+        return Inference(params, joined(ours.cov, theirs.cov), df, trials, reaches_bounds=True)
 
     return replace(
         record,

@@ -75,7 +75,10 @@ def _levels(record: Record, term: str | None) -> dict[str, list[tuple[int, float
         if len(comparisons) > 1:
             raise PPIError(f"Say what to compare with term=: one of {listing(comparisons)}.")
         if not comparisons and record.terms:
-            raise PPIError("This regression has no factor whose levels could be compared.")
+            raise PPIError(
+                "This regression has no factor whose levels could be compared, or it was saved "
+                "without them by an earlier release. Use t_test, or fit it again with a factor."
+            )
         return next(iter(comparisons.values()), every)
     for name, levels in comparisons.items():
         if re.fullmatch(rf"{(text := re.escape(str(term)))}|C\({text}(,.*)?\)|.*\[{text}\]", name):

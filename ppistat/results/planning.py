@@ -100,7 +100,6 @@ class Plan:
         cost: The cost of the whole study, if costs were given.
         n_labels_only: The labels that the same goal takes without predictions. For a budget, those
             that are as precise.
-        n_more: The labels still to be made; 0 if those at hand are `enough`.
     """
 
     n_labeled: int
@@ -110,10 +109,16 @@ class Plan:
     cost: float | None
     n_labels_only: int
     _precisions: tuple[Precision, Precision] = field(compare=False)
-    n_more: int = 0
+    _at_hand: int = 0
+
+    @property
+    def n_more(self) -> int:
+        """The labels still to be made."""
+        return max(self.n_labeled - self._at_hand, 0)
 
     @property
     def enough(self) -> bool:
+        """Whether the labels at hand meet the goal already."""
         return not self.n_more
 
     def __int__(self) -> int:
@@ -122,15 +127,18 @@ class Plan:
     def tidy(self) -> pd.DataFrame:
         """One row for each parameter."""
         columns = {name: getattr(self, name) for name in self.__annotations__ if name[0] != "_"}
+        columns |= {"n_more": self.n_more, "enough": self.enough}
         table = pd.DataFrame({name: value for name, value in columns.items() if value is not None})
         return table.rename_axis("term").reset_index()
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", at a cost of {self.cost:,.6g}"
-        status = "you have enough" if self.enough else f"{self.n_more:,} more"
+        status = f": {self.n_more:,} more" if self._at_hand else ""
+        if self.enough:
+            status = f": the {self._at_hand:,} at hand are enough"
         table = self.tidy().filter(["term", "width", "power"])
         return (
-            f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}: {status}. Without predictions, "
+            f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}{status}. Without predictions, "
             f"it takes {self.n_labels_only:,} labels.\n\n"
             f"{table.to_string(index=False, float_format='{:.4g}'.format)}"
         )
@@ -149,7 +157,7 @@ class Plan:
 
 
 def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
-    if not record.pool and record.method != "classical":
+    if not record.pool and record.method not in ("classical", "label-shift"):
         raise PPIError(
             "With pool=False more labels leave fewer predictions. Plan from a pooled fit."
         )
@@ -176,7 +184,7 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
         equal = _least(lambda m: bool((alone.error(m, nobs) <= errors).all()), 2, _MOST)
     power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
     width = pd.Series(ours.width(n, nobs), ours.names)
-    return Plan(n, nobs, width, power, cost, equal, (ours, alone), max(n - record.n_labeled, 0))
+    return Plan(n, nobs, width, power, cost, equal, (ours, alone), record.n_labeled)
 
 
 def _with_contrasts(record: Record, terms: list[str]) -> Record:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Array
 from ..core.inference import spread
 from ..covariance import Fit, covariance_type, sandwich
 from ..equation.options import Feature, Options
@@ -15,6 +14,7 @@ from ..errors import Notes, listing
 from ..methods import METHODS
 from ..prepare.problem import ModelData
 from .cautions import caution, caution_of_labels, in_one_cluster
+from .gain import effective_n, is_rounding, without_strata
 from .record import Record
 
 
@@ -35,6 +35,8 @@ def make_record(
     if checks_labels:
         caution_of_labels(prepared, options, fit, notes)
         _advise(prepared, options, fit, baseline, notes)
+    if Feature.DRAWN in rows.features and baseline is not None:
+        baseline = without_strata(problem, fit, baseline, notes)
 
     lonely = spread(covariance.lonely, present) == 1
     lam, effect = fit.estimate.lam, covariance.design_effect
@@ -50,7 +52,7 @@ def make_record(
         if by_predictor
         else problem.names,
         effective_n=spread(
-            np.where(covariance.lonely, np.nan, _effective_n(prepared, options, fit, baseline)),
+            np.where(covariance.lonely, np.nan, effective_n(problem, options, fit, baseline)),
             present,
         ),
         design_effect=None if effect is None else spread(effect, present),
@@ -69,33 +71,6 @@ def make_record(
     )
 
 
-def _effective_n(prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None) -> Array:
-    """The m at which the labels-only variance, proportional to 1/m or to 1/m - 1/N, is ours."""
-    n, rows = prepared.problem.sizes
-    finite = options.target == "finite" and prepared.problem.sampling.without_replacement
-    census = 1 / rows if finite else 0.0
-    ours = fit.covariance.cov.diagonal()
-    theirs = fit.covariance.V1.diagonal() * (1 / n - census)
-    if baseline is not None:
-        theirs = baseline.covariance.cov.diagonal()
-        tied = (ours == 0) | (theirs == 0)  # ties can shrink a quantile's interval to a point
-        ours, theirs = (
-            np.where(tied, fit.variances, ours),
-            np.where(tied, baseline.variances, theirs),
-        )
-    theirs = np.where(_is_rounding(np.sqrt(theirs.clip(0)), fit), 0.0, theirs)
-    ratio = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
-    with np.errstate(divide="ignore"):
-        return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
-
-
-def _is_rounding(spread: Array, fit: Fit) -> Array:
-    """Labels that are all equal leave a standard error of zero, or of their last digit."""
-    if fit.estimate.curves:  # a quantile's variance may be that of the CDF, in other units
-        return np.zeros(len(spread), bool)
-    return spread <= 1e-14 * np.abs(fit.inference.params)
-
-
 def _advise(
     prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, notes: Notes
 ) -> None:
@@ -111,7 +86,7 @@ def _advise(
     else:
         ours, theirs = (np.diff(f.inference.interval(0.05))[:, 0] for f in (fit, baseline))
         judged = (theirs > 0) & ~fit.covariance.lonely & ~in_one_cluster(prepared).any()
-        judged &= ~_is_rounding(baseline.inference.bse, fit)
+        judged &= ~is_rounding(baseline.inference.bse, fit)
         ratios = np.divide(ours, theirs, out=np.ones(len(ours)), where=judged)
         if (wider := ratios > 1.005).any():
             which = f" for {listing(np.array(problem.names)[wider])}" * (len(ratios) > 1)

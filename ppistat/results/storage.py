@@ -21,7 +21,7 @@ from ..errors import PPIError
 from ..tables.files.locate import as_path, read_bytes, write_whole
 from .record import Record
 
-FORMAT, VERSION = "ppistat-results", 3
+FORMAT, VERSION = "ppistat-results", 4
 
 # The fields are spelled out, so that a change to the classes cannot alter the format.
 _PLAIN = (
@@ -112,7 +112,7 @@ def from_fields(results: dict[str, Any], convert: Callable) -> Record:
     fields["terms"] = dict(results["terms"])
     fields["comparisons"] = {
         term: {name: list(map(tuple, parts)) for name, parts in levels}
-        for term, levels in results.get("comparisons", ())
+        for term, levels in results.get("comparisons", ())  # from version 4 on
     }
     fields |= {name: convert(results[name]) for name in _ARRAYS}
     for name in _FITS:

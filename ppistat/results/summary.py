@@ -119,7 +119,7 @@ def _padded(facts: Rows, header: list[str], body: Rows) -> tuple[Rows, list[str]
     return facts, header, body
 
 
-def _number(value: float, error: float) -> str:
+def figure(value: float, error: float) -> str:
     """Four decimals, or as many as the standard error calls for."""
     size = error if error > 0 else abs(value)
     if not size > 0 or not math.isfinite(value):
@@ -144,9 +144,9 @@ def estimate_rows(names: Sequence[str], inference: Inference, alpha: float, firs
             rows.append([name, "no labels", *[""] * 5])
             continue
         if math.isnan(error):
-            rows.append([name, _number(value, error), "no interval", *[""] * 4])
+            rows.append([name, figure(value, error), "no interval", *[""] * 4])
             continue
-        numbers = [_number(each, error) for each in (value, error, *bounds)]
+        numbers = [figure(each, error) for each in (value, error, *bounds)]
         statistic = f"{t:.3f}" if abs(t) < 1e5 else f"{t:.2e}"
         rows.append([name, *numbers[:2], statistic, f"{p:.3f}", *numbers[2:]])
     return rows
@@ -157,9 +157,8 @@ def _span(values: Array | float, form: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def summarize(
-    record: Record, alpha: float, title: str | None, yname: str | None, xname: Sequence[str] | None
-) -> Tables:
+def fact_rows(record: Record, yname: str | None = None) -> list[tuple[str, ...]]:
+    """The head of a summary, in two columns of names and values."""
     inference = record.inference
     left = [
         ("Dep. Variable:", yname or record.outcome),
@@ -182,10 +181,15 @@ def summarize(
         extra.append(("Design Effect:", _span(record.design_effect, ".2f")))
         extra.append(("Gain over Labels:", _span(record.gain, ".2f")))
     left, right = left + extra[::2], right + extra[1::2] + [("", "")] * (len(extra) % 2)
+    return [a + b for a, b in zip(left, right, strict=True)]
 
+
+def summarize(
+    record: Record, alpha: float, title: str | None, yname: str | None, xname: Sequence[str] | None
+) -> Tables:
     names = record.names if xname is None else list(map(str, xname))
-    rows = estimate_rows(names, inference, alpha, "coef")
+    rows = estimate_rows(names, record.inference, alpha, "coef")
     counts = ["" if math.isnan(count) else f"{count:,.0f}" for count in record.effective_n]
     rows = [[*row, count] for row, count in zip(rows, ["eff. n", *counts], strict=True)]
-    facts = [a + b for a, b in zip(left, right, strict=True)]
-    return Tables(title or "Prediction-Powered Inference Results", facts, rows, record.notes)
+    title = title or "Prediction-Powered Inference Results"
+    return Tables(title, fact_rows(record, yname), rows, record.notes)

@@ -9,11 +9,16 @@ from ..core.blocks import Array
 #: The share of labels that is spread evenly, since a predictor may be sure and wrong.
 FLOOR = 0.2
 UNITS_IN_STRATUM, MOST_STRATA = 25, 16
+_FEW_STRATA, _FEWEST_IN_STRATUM, _UNEVEN = 4, 8, 0.2
 _PRIOR_LABELS = 20  # a stratum's own errors count as much as the guess at this many labels
 
 
-def strata_count(draws: int) -> int:
-    return int(np.clip(draws // UNITS_IN_STRATUM, 1, MOST_STRATA))
+def strata_count(draws: int, doubt: Array) -> int:
+    """Small strata cost degrees of freedom, which pays only if their rates of labeling differ."""
+    count = draws // UNITS_IN_STRATUM
+    if doubt.std() > _UNEVEN * doubt.mean():
+        count = max(count, min(draws // _FEWEST_IN_STRATUM, _FEW_STRATA))
+    return int(np.clip(count, 1, MOST_STRATA))
 
 
 def with_floor(doubt: Array) -> Array:

@@ -93,6 +93,14 @@ class Outcome:
         return self.levels
 
     @property
+    def original(self) -> Outcome:
+        """What predictors predict. An outcome of the package's own is `made` from it."""
+        return self
+
+    def made(self, values: Array, frame: pd.DataFrame) -> Array:
+        return values
+
+    @property
     def modelled(self) -> list[Level]:
         """The classes that have a column."""
         return [] if self.levels is None else self.levels[self.skip :]

@@ -84,6 +84,10 @@ class SplitRows:
         """The rows that hold the outcome as it was given."""
         return self.labeled if self.ratings is None else self.ratings.rows
 
+    def averaged(self, labels: Array) -> Array:
+        """From the labels of `rated`, one for each labeled row."""
+        return labels if self.ratings is None else self.ratings.averaged(labels)
+
     @property
     def in_memory(self) -> bool:
         return self.source is None or isinstance(self.source, FrameSource)

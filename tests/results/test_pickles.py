@@ -51,6 +51,13 @@ def test_pickles_open_whole(written):
             close(back.get_prediction(new).conf_int(), results.get_prediction(new).conf_int())
 
 
+def test_a_pickle_of_version_2_opens_whole():
+    back = pickle.loads((FIXTURES.with_name("version_3") / "pickled").read_bytes())
+    results = ppi_glm("y ~ x + g", *PARTS, "y_hat").fit("auto")
+    same_fit(back, results)
+    close(back.predict(ROWS), results.predict(ROWS))
+
+
 def test_an_old_pickle_opens_before_the_package_is_imported():
     code = f"import pickle; print(pickle.load(open({str(FIXTURES / 'probit')!r}, 'rb')).nobs)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "600\n"

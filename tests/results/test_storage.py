@@ -64,6 +64,12 @@ def test_version_1_files_open_whole(name):
     assert table["term"].iloc[-1] in str(results.summary())
 
 
+def test_version_4_files_open_whole():
+    results = ppistat.load(FIXTURES.with_name("version_4") / "factor.json")
+    expected = pd.read_csv(FIXTURES.with_name("version_4") / "expected.csv")
+    pd.testing.assert_frame_equal(results.pairwise(adjust="none"), expected, check_dtype=False)
+
+
 def test_version_3_files_open_whole():
     results = ppistat.load(FIXTURES.with_name("version_3") / "domains.json")
     expected = pd.read_csv(FIXTURES.with_name("version_3") / "expected.csv", index_col="term")
@@ -87,7 +93,7 @@ def test_version_2_files_open_whole():
         (lambda text: text[:200], "damaged"),
         (lambda text: text.replace('"nobs": 1500', '"nobs": 1501'), "damaged"),
         (lambda text: json.dumps([1]), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "newer ppistat"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "newer ppistat"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(tmp_path, spoil, message):

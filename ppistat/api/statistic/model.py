@@ -17,6 +17,7 @@ from ...predictors.binding import LearnerUse
 from ...prepare.predicted_frames import PredictedFrames
 from ...prepare.problem import ModelData
 from ...prepare.tables import TableRows
+from ...results.gain import labels_worth
 from ...results.record import Record
 from ...results.results import PPIResults
 from ..model import Model
@@ -154,7 +155,7 @@ class StatisticModel:
             V2=combination @ resampled.per_label @ combination.T + n * np.eye(size) * allowance,
             lam=lam if np.ptp(lam) else lam[:1],
             lam_names=names,
-            effective_n=_effective_n(inference, baseline, n, finite / problem.nobs),
+            effective_n=labels_worth(inference.bse**2, baseline.bse**2, n, finite / problem.nobs),
             design_effect=None,
             nobs=problem.nobs,
             n_labeled=n,
@@ -173,14 +174,6 @@ class StatisticModel:
 def _table_rows(data: ModelData) -> TableRows:
     assert isinstance(data.rows, TableRows)
     return data.rows
-
-
-def _effective_n(inference: Inference, baseline: Inference, n: int, census: float) -> Array:
-    """The m at which the labels-only variance, proportional to 1/m - census, is ours."""
-    ours, theirs = inference.bse**2, baseline.bse**2
-    ratio = np.divide(ours, theirs, out=np.ones(len(ours)), where=theirs > 0)
-    with np.errstate(divide="ignore"):
-        return np.where(ratio == 1, n, 1 / (census + (1 / n - census) * ratio))
 
 
 def _remark(

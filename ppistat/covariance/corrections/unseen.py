@@ -63,7 +63,8 @@ class Errors:
 
     def missing(self, terms: Matrix, weights: Array, reach: Reach) -> Matrix | None:
         """The covariance of the errors that the rows' `terms` do not show, if there are any."""
-        effects, shown = reach.entries(self.effects), reach.entries(terms)
+        # An error in a light row says little of the heavy ones.
+        effects, shown = (reach.entries(each) * weights[:, None] for each in (self.effects, terms))
         # A few columns at a time, since the work takes many copies of them.
         step = effects.shape[1] if reach.places is not None else WIDE
         parts = (slice(at, at + step) for at in range(0, effects.shape[1], step))

@@ -1,0 +1,85 @@
+"""What is shown of a fit: its estimates, its ranks, its differences or a plan."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..results.results import PPIResults
+from ..results.summary import Tables, fact_rows, figure
+from .arguments import PLAN_OPTIONS
+from .models import given
+
+
+@dataclass(frozen=True)
+class View:
+    #: The table, and its key in JSON.
+    key: str
+    table: pd.DataFrame
+    text: str
+    html: str
+    notes: list[str]
+    draw: Callable[[], Any]
+
+
+def estimates(results: PPIResults, options: Namespace) -> View:
+    alpha, record = results._level(options.alpha, options.sequential), results._record
+    if options.sequential is not None:
+        note = (
+            f"With {100 * (1 - options.alpha):g}% confidence the intervals hold at every look, if "
+            f"each has --sequential {options.sequential}. The p-values do not allow for looks."
+        )
+        results = PPIResults(record := replace(record, notes=[*record.notes, note]))
+    summary, draw = results.summary(alpha=alpha), partial(results.plot, alpha=alpha)
+    text, html = summary.as_text(), summary.as_html()
+    return View("estimates", results.tidy(alpha), text, html, record.notes, draw)
+
+
+def plan(results: PPIResults, options: Namespace) -> View:
+    made = results.plan(alpha=options.alpha, **given(options, PLAN_OPTIONS))
+    table = made.tidy()
+    return View(
+        "plan", table, str(made), table.to_html(index=False), results._record.notes, made.plot
+    )
+
+
+def ranks(results: PPIResults, options: Namespace) -> View:
+    table = results.rank(options.term, options.alpha).reset_index()
+    rows = [["", "estimate", "rank", "best rank", "worst rank"]]
+    for name, estimate, *places in table.itertuples(index=False):
+        rows.append([name, figure(estimate, table["estimate"].std()), *map(str, places)])
+    note = "The ranges of ranks hold together, with {}. Rank 1 is the highest estimate."
+    return _comparison(results, options, "ranks", table, rows, note)
+
+
+def pairs(results: PPIResults, options: Namespace) -> View:
+    table = results.pairwise(options.term, options.alpha, options.adjust or "max-t")
+    rows = [["", "difference", "std err", "low", "high", "p"]]
+    for a, b, *numbers, p_value in table.itertuples(index=False):
+        rows.append([f"{a} - {b}", *(figure(x, numbers[1]) for x in numbers), f"{p_value:.3f}"])
+    how = "one by one" if options.adjust == "none" else "together"
+    return _comparison(
+        results, options, "pairs", table, rows, f"The intervals hold {how}, with {{}}."
+    )
+
+
+def _comparison(
+    results: PPIResults,
+    options: Namespace,
+    key: str,
+    table: pd.DataFrame,
+    rows: list[list[str]],
+    note: str,
+) -> View:
+    """`note` has a gap for the level."""
+    record = results._record
+    notes = [*record.notes, note.format(f"{100 * (1 - options.alpha):g}% confidence")]
+    title = key.capitalize() + (f": {options.term}" if options.term else "")
+    shown = Tables(title, fact_rows(record), rows, notes)
+    draw = partial(results.plot, "leaderboard", options.alpha, term=options.term)
+    return View(key, table, shown.as_text(), shown.as_html(), notes, draw)
