@@ -7,8 +7,11 @@ nav:
   - Guide:
       - choosing.md
       - sampling.md
+      - drawing.md
       - models.md
+      - statistics.md
       - llm-labels.md
+      - evaluating.md
       - survey.md
       - learned.md
   - Data and tools:

@@ -69,7 +69,7 @@ def without_strata(problem: Problem, fit: Fit, baseline: Fit, notes: Notes) -> F
     if judged.any():
         ratio = np.median(fit.inference.bse[judged] / inference.bse[judged])
         notes.add(
-            "The predictions also chose the rows. In all, standard errors are about "
+            "The predictions chose the rows. With that, standard errors are about "
             f"{abs(1 - ratio):.0%} {'larger' if ratio > 1 else 'smaller'} than from a simple "
             "random sample without predictions, which is what the effective n counts."
         )
