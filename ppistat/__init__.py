@@ -21,6 +21,8 @@ from .errors import PPIError, PPIWarning
 from .predictors.crossfit import CrossFit
 from .predictors.singlefit import SingleFit
 from .prepare.design import Design
+from .prepare.replicate_design import ReplicateDesign
+from .prepare.totals import Totals
 from .results.results import _unpickle, load  # noqa: F401
 from .tables.files import read_table
 
@@ -36,7 +38,9 @@ __all__ = [
     "KernelRidge",
     "PPIError",
     "PPIWarning",
+    "ReplicateDesign",
     "SingleFit",
+    "Totals",
     "families",
     "load",
     "ppi_bradley_terry",

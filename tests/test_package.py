@@ -13,6 +13,7 @@ def test_the_exported_names_are_the_promised_ones():
     }
     models |= {"ppi_statistic", "ppi_metrics", "ppi_bradley_terry", "sample"}
     classes = {"PPI", "Design", "CrossFit", "SingleFit", "KernelRidge", "PPIError", "PPIWarning"}
+    classes |= {"ReplicateDesign", "Totals"}
     assert set(ppistat.__all__) == models | classes | {"families", "load", "read_table"}
     assert all(hasattr(ppistat, name) for name in ppistat.__all__)
 

@@ -15,6 +15,7 @@ from ..families.descriptive import Mean, Quantile, Total
 from ..families.links import link_name
 from ..families.resolve import as_family
 from ..predictors.failures import MissingPredictions
+from ..prepare.totals import Totals
 from ..tables.estimand import Estimand
 from ..tables.sources import Table
 from .model import Model
@@ -51,10 +52,12 @@ def ppi_glm(
             `CrossFit(...)`, a list of several, or a dict that gives each predicted variable's.
         family: A name, a statsmodels family with any link, or one of `ppistat.families`.
         data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
-        population: In place of `unlabeled`: all rows, the labeled ones included.
+        population: In place of `unlabeled`: all rows, the labeled ones included. For a mean, a
+            total or a ratio, their `Totals` will do.
         on: An id column, or several. `labeled` then needs only ids and labels, and takes its other
             columns from `population`. Several rows with one id are raters, and make one label.
-        design: How the labeled rows were drawn: a `Design`, or R's `svydesign` object.
+        design: How the labeled rows were drawn: a `Design`, a `ReplicateDesign`, or such an object
+            of R's survey package.
         survey: How all rows were drawn from a larger population, likewise. Estimates are then for
             that population. Weights alone will do.
         offset: A column that is added to the linear predictor, or a pair of arrays.
@@ -113,7 +116,7 @@ def ppi_mean(
     *,
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
-    population: Table | None = None,
+    population: Table | Totals | None = None,
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
@@ -137,7 +140,7 @@ def ppi_total(
     *,
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
-    population: Table | None = None,
+    population: Table | Totals | None = None,
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
@@ -161,7 +164,7 @@ def ppi_ratio(
     denominator: str | None = None,
     by: str | Sequence[str] | None = None,
     data: Table | None = None,
-    population: Table | None = None,
+    population: Table | Totals | None = None,
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
@@ -185,6 +188,7 @@ def ppi_quantile(
     predictor: Predictor | None = None,
     *,
     q: float | Sequence[float] = 0.5,
+    by: str | Sequence[str] | None = None,
     data: Table | None = None,
     population: Table | None = None,
     on: str | Sequence[str] | None = None,
@@ -195,6 +199,7 @@ def ppi_quantile(
 ) -> Model:
     """The quantile `q` of a column, or several. The parameters are named `q0.5` and so on.
 
+    With `by`, they are named by their domain, as in `north`; or for several levels, `q0.5:north`.
     The other arguments are those of `ppi_glm`.
     """
     levels = np.ravel(np.asarray(q, object)).tolist()
@@ -202,7 +207,8 @@ def ppi_quantile(
         check_fraction("q", level)
     if len(set(levels)) < len(levels):
         raise PPIError(f"q={show(q)} repeats a level. Give each once.")
-    return _descriptive("Quantile", Quantile(tuple(map(float, levels))), locals())
+    title = f"Quantile {levels[0]:g}" if by is not None and len(levels) == 1 else "Quantile"
+    return _descriptive(title, Quantile(tuple(map(float, levels))), locals())
 
 
 def _descriptive(title: str, family: Family, arguments: dict[str, Any]) -> Model:

@@ -21,6 +21,7 @@ from ..prepare.drawn import DrawnDesign
 from ..prepare.encoding import Encoder, encode
 from ..prepare.specification import Specification
 from ..prepare.tables import TableRows, read_tables
+from ..prepare.totals import Totals
 from ..tables.columns import Column
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables, open_source
@@ -39,6 +40,7 @@ class Request:
     survey: Design | None
     missing: Missing
     missing_predictions: MissingPredictions
+    totals: Totals | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
@@ -48,6 +50,7 @@ class Request:
         missing, failed = arguments["missing"], arguments.get("missing_predictions", "raise")
         check_option("missing", missing, get_args(Missing))
         check_option("missing_predictions", failed, get_args(MissingPredictions))
+        totals = _take_totals(tables)
         if in_r := "rpy2" in sys.modules:
             from ..r import objects
 
@@ -57,8 +60,9 @@ class Request:
             inputs = InputTables.open(tables, arguments.get("on"))
         if in_r:
             predictor = objects.as_predictor(predictor, inputs.heading.columns)
-        designs = _as_design("design", design), _as_design("survey", survey)
-        return cls(inputs, predictor, *designs, missing, failed)
+        columns = inputs.heading.columns
+        designs = _as_design("design", design, columns), _as_design("survey", survey, columns)
+        return cls(inputs, predictor, *designs, missing, failed, totals)
 
     def model(
         self, estimand: Estimand, offset: Values | None = None, exposure: Values | None = None
@@ -83,7 +87,7 @@ class Request:
         names = [each if isinstance(each, str) else None for each in (offset, exposure)]
         estimand = replace(estimand, offset=names[0], exposure=names[1])
         design = self.design or DrawnDesign.found_in(inputs)
-        if means_data(estimand, inputs, self.predictor, design is not None):
+        if self.totals is None and means_data(estimand, inputs, self.predictor, design is not None):
             inputs = inputs.as_data()
         given, targets = by_target(self.predictor, estimand, inputs, notes)
         inputs, offset = _as_column(inputs, offset, "offset", targets)
@@ -98,6 +102,7 @@ class Request:
             self.survey,
             self.missing,
             fills_predictions=self.missing_predictions == "fill",
+            totals=self.totals,
             finite=self.design is not None and self.survey is None,
         )
         return read_tables(spec, notes, encoder)
@@ -142,7 +147,16 @@ def _as_column(
     return inputs, name
 
 
-def _as_design(role: str, value: object) -> Design | None:
+def _as_design(role: str, value: object, columns: Sequence[Column]) -> Design | None:
     if value is not None and not isinstance(value, Design):
-        raise PPIError(f"{role}= must be a ppistat.Design, not {show(value)}.")
-    return value
+        raise PPIError(f"{role}= must be a ppistat.Design or ReplicateDesign, not {show(value)}.")
+    return value and value.among(columns)
+
+
+def _take_totals(tables: dict[str, object]) -> Totals | None:
+    """Take the population out of the tables, if only its totals are known."""
+    roles = [role for role, table in tables.items() if isinstance(table, Totals)]
+    if roles and (roles != ["population"] or tables.keys() - {"labeled", "population"}):
+        raise PPIError("Totals goes in population=, with the sample as labeled=.")
+    totals = tables.pop("population") if roles else None
+    return totals if isinstance(totals, Totals) else None

@@ -58,6 +58,8 @@ class Block:
     strata: Array | None = None
     #: The levels of absorbed fixed effects, with a column for each factor.
     levels: Array | None = None
+    #: A survey's replicate factors, or the variables that it was calibrated to.
+    design: Array | None = None
 
     def __len__(self) -> int:
         return len(self.endog)
@@ -71,6 +73,11 @@ class Block:
     def level_codes(self) -> Array:
         assert self.levels is not None
         return self.levels
+
+    @property
+    def design_columns(self) -> Array:
+        assert self.design is not None
+        return self.design
 
     def weighted(self, values: Matrix) -> Matrix:
         """`values`, shape (n, k), times the rows' weights."""

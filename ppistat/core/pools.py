@@ -45,7 +45,7 @@ class HeldBlocks:
 
     @property
     def _runs(self) -> list[Sequence[Block]]:
-        size = max(_RUN_ROWS // len(self.blocks[0]), 1) if self.blocks else 1
+        size = max(_RUN_ROWS // max(len(self.blocks[0]), 1), 1) if self.blocks else 1
         return [self.blocks[at : at + size] for at in range(0, len(self.blocks), size)]
 
     @cached_property

@@ -20,6 +20,7 @@ from ..errors import PPIError
 from . import first_phase, second_phase
 from .corrections import ClusterFactor, Correction, DesignDf
 from .corrections.small_sample import SmallSample
+from .design_effect import design_effect
 from .influence import Covariance, Influence, Information, Total, Variance
 from .quantiles import invert_curves
 from .smoother import variance_corrected
@@ -29,6 +30,7 @@ _NO_DESIGN = {
     Feature.DESIGN: "it ignores the design. Use 'design', 'HC3' or 'cluster'.",
     Feature.SURVEY: "it ignores the survey. Use 'design', 'HC3' or 'cluster'.",
 }
+_NO_ROWS = {Feature.TOTALS: "it needs the variance of all rows' predictions. Use 'design'."}
 _PAPER_REFUSES = _NOT_SINGLE_FIT | _NO_DESIGN
 
 
@@ -51,7 +53,7 @@ COVARIANCES = {
     "plugin": CovarianceType(first_phase.independent, second_phase.uncentered),
     "centered": CovarianceType(first_phase.independent, second_phase.centered),
     "two-sample": CovarianceType(
-        first_phase.two_sample, second_phase.two_sample, refuses=_NO_DESIGN
+        first_phase.two_sample, second_phase.two_sample, refuses=_NO_DESIGN | _NO_ROWS
     ),
     "vc": CovarianceType(
         first_phase.finite,
@@ -117,7 +119,7 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
         plain.shares,
         kind.correction.df(influence, total) + zeros,
         influence.clusters_and_df[0] < 2 if estimate.problem.has_domains else zeros.astype(bool),
-        second_phase.design_effect(influence, second.matrix + floor, total.matrix),
+        design_effect(influence, second.matrix + floor, total.matrix),
         [*second.cautions, *second_phase.other_readings(influence, second, total.matrix)],
         None if estimate.curves else kind.correction.noise(influence, total),
     )

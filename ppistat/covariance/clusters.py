@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from ..core.blocks import Array, Block, Matrix, total
-from ..core.linalg import gram, without_negative_part
+from ..core.linalg import dense, gram, without_negative_part
 from ..sampling.first_phase import Clustering, StratifiedRows
 from ..sampling.groups import GroupSums, group_sums, recoded
+from .calibrated import change_of_variance, explained_by_unit
 from .influence import Influence, Total
 from .leverage import without_each_cluster
 from .rows import RowTerms
@@ -26,6 +27,7 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
     clusterings = problem.first_phase.clusterings
     found = problem.predictions[1].sum(partial(_sums_by_cluster, terms, clusterings))
     parts, kinds, fewest = [], [], np.inf
+    explained = problem.first_phase.calibration and explained_by_unit(influence, terms)
     for clustering, by_cluster in zip(clusterings, found, strict=True):
         ids, sums = by_cluster.totals()
         sums = sums @ terms.centering(sums.sum(axis=0))
@@ -37,6 +39,7 @@ def cluster_sums(influence: Influence, terms: RowTerms) -> Total:
 
         if clustering.stage is not None and clustering.ids is not None:
             every = group_sums(sums, np.searchsorted(clustering.ids, ids), len(clustering.ids))
+            every = dense(every) - explained[clustering.column] if explained else every
             deviations = clustering.stage.deviations(every)
             has_label = np.zeros(len(deviations), bool)
             has_label[clustering.stage.of_rows(np.arange(len(deviations)))] = np.isin(
@@ -84,6 +87,8 @@ def stratified_rows(influence: Influence, terms: RowTerms) -> Total:
         means = sums / np.maximum(counts, 1)[:, None] * (counts > 1)[:, None]
         dropped = (rows.counts - masses[:, 0]) * rows.scale  # such rows stay, with z = 0
         matrix = matrix + gram(means, masses[:, 1] + dropped) - means.T @ scaled - scaled.T @ means
+    if problem.first_phase.calibration is not None:
+        matrix = dense(matrix) + change_of_variance(influence, terms)
     return Total(matrix, [[(own + terms.errors) * np.sqrt(rows.scales(proxy))[:, None]]])
 
 

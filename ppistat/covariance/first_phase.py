@@ -9,6 +9,7 @@ import numpy as np
 from ..core.blocks import Array, Block, Matrix, total
 from ..core.linalg import gram, plus_diagonal, without_negative_part
 from ..errors import PPIError
+from . import replicates
 from .clusters import cluster_sums, stratified_rows, with_pairs
 from .influence import Influence, Total, Variance
 from .rows import RowTerms
@@ -34,7 +35,10 @@ def independent(influence: Influence, second: Variance) -> Total:
     if clustered:
         chance = np.where(stage.chance > 0, stage.chance, np.minimum(chance, 1.0))
     deviations = stage.totals(influence.score * shares[:, None]) * np.sqrt(chance)[:, None]
-    return Total(second.matrix + gram(deviations), [[second.deviations, deviations]])
+    units = [[second.deviations, deviations]]
+    if sampling.replicates is not None:  # its deviations are those of replicates, and not of units
+        units = [[second.deviations], [deviations]]
+    return Total(second.matrix + gram(deviations), units)
 
 
 def two_sample(influence: Influence, second: Variance) -> Total:
@@ -68,9 +72,10 @@ def sampled(influence: Influence, second: Variance) -> Total:
         RowTerms.of(influence),
     )
     assert phase is not None
-    whole = (
-        cluster_sums(influence, terms) if phase.rows is None else stratified_rows(influence, terms)
-    )
+    if phase.replicates is not None:
+        whole = replicates.of_survey(influence, terms)
+    else:
+        whole = (cluster_sums if phase.rows is None else stratified_rows)(influence, terms)
     fractions = phase.fractions(influence.problem.labeled)[:, None]
     if not sampling.designed:
         matrix, hidden = (

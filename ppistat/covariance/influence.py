@@ -142,7 +142,7 @@ class Influence:
         fraction = (
             np.minimum(np.divide(*self.problem.sizes), 1.0) * self.sampling.without_replacement
         )
-        return fraction + np.zeros(len(self.bread))
+        return np.resize(fraction, len(self.bread))
 
     @property
     def finite(self) -> bool:
@@ -191,4 +191,4 @@ class Influence:
             certain |= sampling.by_domain & (labels == rows)
             df = np.where(certain, np.maximum(df, labels - clusters), df)
             clusters = np.where(certain, np.maximum(labels, 2), clusters)
-        return clusters, df
+        return np.resize(clusters, len(self.bread)), np.resize(df, len(self.bread))

@@ -44,7 +44,7 @@ def invert_curves(
         V2,
         lambda: covariance.shares()[:, side],
         df,
-        np.zeros(count, bool),
+        covariance.lonely[:count],
         effect,
         covariance.cautions,
     )

@@ -41,7 +41,7 @@ class RowTerms:
     def of(cls, influence: Influence) -> RowTerms:
         problem, by_domain = influence.problem, influence.sampling.by_domain
         labeled, weights = problem.labeled, problem.label_weights
-        strata = _strata(
+        strata = strata_of(
             labeled, by_domain, 1 if labeled.strata is None else labeled.strata.max() + 1
         )
         terms = influence.rectifier * influence.weights[:, None]
@@ -70,7 +70,7 @@ class RowTerms:
             return self._sparse(block)
         values = np.empty((len(block), self.means.shape[1] + 1), order="F")
         values[:, -1] = 1.0 if block.weights is None else block.weights
-        means = _strata(block, self.by_domain, len(self.means)) @ dense(self.means)
+        means = strata_of(block, self.by_domain, len(self.means)) @ dense(self.means)
         values[:, :-1] = means if self.surveyed else block.weighted(means)
         if self.scores is not None:
             values[:, :-1] += block.weighted(dense(self.scores(block)))
@@ -78,7 +78,7 @@ class RowTerms:
 
     def _sparse(self, block: Block) -> Factored:
         """With the row's stratum in the place of that stratum's mean, which is dense."""
-        strata = Factored.of(_strata(block, self.by_domain, len(self.means)))
+        strata = Factored.of(strata_of(block, self.by_domain, len(self.means)))
         parts = [strata if self.surveyed else block.weighted(strata)]
         if self.scores is not None:
             parts.append(block.weighted(Factored.of(self.scores(block))))
@@ -99,7 +99,7 @@ class RowTerms:
         return self.centering(sums) @ self.bread.T / self.size
 
 
-def _strata(block: Block, by_domain: bool, count: int) -> Matrix:
+def strata_of(block: Block, by_domain: bool, count: int) -> Matrix:
     if by_domain:
         return block.exog
     if block.strata is None:

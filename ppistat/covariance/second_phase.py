@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Array, Matrix
-from ..core.linalg import column_products, gram, rescaled, row_kron
+from ..core.blocks import Matrix
+from ..core.linalg import gram, rescaled, row_kron
+from . import replicates
 from .clusters import with_pairs
 from .influence import Influence, Variance
 
@@ -56,6 +57,9 @@ def two_sample(influence: Influence) -> Variance:
 def design(influence: Influence) -> Variance:
     """The linearization variance, stage by stage, as R's survey package computes it."""
     sampling = influence.sampling
+    if sampling.replicates is not None:
+        matrix = gram(deviations := replicates.of_labels(influence))
+        return Variance(matrix, influence.per_label(matrix), deviations)
     deviations, *later = sampling.deviations(influence.rectifier - influence.pooling)
     matrix = gram(deviations)
     if influence.finite and not sampling.draws_clusters:
@@ -79,28 +83,6 @@ def deleted(influence: Influence) -> Variance:
     if influence.sampling.designed:
         return design(influence)
     return _simple(influence, _terms(influence) - influence.center * influence.weights[:, None])
-
-
-def design_effect(influence: Influence, second: Matrix, cov: Matrix) -> Array | None:
-    """The variance, over that of the same estimator from a simple random sample of n rows.
-
-    Under a survey both phases count, and the N rows are a simple random sample too.
-    """
-    problem, n, mass = influence.problem, influence.n, influence.weights.sum()
-    surveyed = problem.first_phase is not None and problem.first_phase.is_survey
-    if not (influence.sampling.designed or surveyed):
-        return None
-    shares = influence.weights / mass
-    deviations = influence.rectifier - shares @ influence.rectifier
-    spread = column_products(deviations * shares[:, None], deviations) * n / (n - 1)
-    represented = problem.label_weights * problem.nobs
-    # Weights that were scaled down say nothing of the share of rows that is labeled.
-    scaled = represented.min() < 1 - 1e-9 or represented.max() < 1 + 1e-9
-    fraction = 0.0 if scaled and not surveyed else min(n / represented.sum(), 1.0)
-    simple, actual = mass**2 * spread * (1 - fraction) / n, second
-    if surveyed and not influence.finite:
-        simple, actual = simple + influence.V1.diagonal() / max(problem.nobs - 1, 1), cov
-    return np.divide(actual.diagonal(), simple, out=np.ones(len(simple)), where=simple > 0)
 
 
 def other_readings(influence: Influence, second: Variance, cov: Matrix) -> list[str]:

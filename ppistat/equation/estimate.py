@@ -42,6 +42,8 @@ class Estimate:
     remark: str = ""
     #: For quantiles: the equation of each, whose crossings give the interval.
     curves: Sequence[Curve] = ()
+    #: The root of the same estimator under other weights, if it is smooth in them.
+    redo: Callable[[Problem], Array] | None = None
 
     def noting(self, remark: str) -> Estimate:
         return replace(self, remark=f"{self.remark} {remark}".strip())

@@ -43,6 +43,7 @@ class Feature(Flag):
     #: The design came with the labels, and was not asked for.
     DRAWN = auto()
     SURVEY = auto()
+    TOTALS = auto()
     NO_CLASSES = auto()
     FIXED_LAM = auto()
     NO_LAM = auto()
@@ -73,6 +74,7 @@ _WORDS = {
     Feature.DESIGN: "design=",
     Feature.DRAWN: "a sheet from sample",
     Feature.SURVEY: "survey=",
+    Feature.TOTALS: "Totals",
     Feature.NO_CLASSES: "anything but the shares of classes",
     Feature.FIXED_LAM: "lam=",
     Feature.NO_LAM: "a tuned lam",
@@ -87,6 +89,7 @@ Refusals = Mapping[Feature, str]
 UNPOOLED_REFUSES = {
     Feature.DESIGN: "the rows that a design leaves out are no random sample of the whole.",
     Feature.SURVEY: "a survey's weights are for all of its rows together.",
+    Feature.TOTALS: "they are totals of all rows together.",
 }
 
 

@@ -72,6 +72,8 @@ class Problem:
     #: The other rows keep a large factor as codes, so their `exog` is `Factored`.
     is_coded: bool = False
     absorbed: Absorbed | None = None
+    #: The pool only stands in for known totals, so nothing but its linear sums means anything.
+    totals_only: bool = False
     #: The problem of the labels alone, if it is another than this one with λ = 0.
     alone: Problem | None = None
 
@@ -86,7 +88,7 @@ class Problem:
     @property
     def is_wide(self) -> bool:
         """With so many domains, scores and covariances are `Factored` and not arrays."""
-        return self.has_domains and self.labeled.exog.shape[1] > WIDE
+        return self.has_domains and self.labeled.exog.shape[1] > WIDE and not self.family.q
 
     @property
     def label_weights(self) -> Array:
@@ -100,8 +102,8 @@ class Problem:
         return self.labeled.exog.indices if self.has_domains else np.zeros(len(self.labeled), int)
 
     def by_parameter(self, values: Array) -> Array:
-        """A value for each domain, repeated for each class of the outcome."""
-        return np.tile(values, self.labeled.endog.shape[1])
+        """A value for each domain, repeated for each class of the outcome, or each quantile."""
+        return np.tile(values, len(self.family.q) or self.labeled.endog.shape[1])
 
     @cached_property
     def sizes(self) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.blocks import Array, Block
 from ..core.linalg import dense
 from ..families.base import Family
+from .domains import in_each_domain
 from .estimate import Estimate
 from .problem import Equation, Problem
 from .steps import rectified_curves, step_estimate, thresholds
@@ -38,12 +39,21 @@ def rectified(problem: Problem, lam: float, start: Array | None = None) -> Estim
 
     proxy_scores = partial(_scaled_scores, family, params, lam) if lam else None
     return Estimate(
-        problem, params, np.array([lam]), residuals, loadings, information, proxy_scores
+        problem,
+        params,
+        np.array([lam]),
+        residuals,
+        loadings,
+        information,
+        proxy_scores,
+        redo=lambda other: Equation(other, lam).solve(params)[0],
     )
 
 
 def rectified_quantiles(problem: Problem, lams: Array) -> Estimate:
     """Each quantile has an equation of its own, and so may have its own λ."""
+    if problem.has_domains:
+        return in_each_domain(partial(rectified_quantiles, lams=lams), problem, bool(lams.any()))
     curves = rectified_curves(problem, lams)
     params = thresholds(curves)
     residuals, proxy_scores = problem.family.scores(params, problem.labeled), None

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.blocks import Array, Block, Matrix
+from ..core.linalg import dense, row_kron
 from ..core.solver import Jacobian
 from .base import Family, ResidualFamily
 
@@ -84,6 +85,11 @@ class Quantile(Family):
     is_regression = False
 
     def scores(self, params: Array, block: Block) -> Array:
+        if not isinstance(block.exog, np.ndarray):
+            own = block.exog @ params.reshape(-1, block.exog.shape[1]).T
+            return dense(
+                row_kron((own >= block.endog) - np.resize(self.q, own.shape[1]), block.exog)
+            )
         # Built by parameter, since numpy is slow along a short last axis.
         return ((params[:, None] >= block.endog.T) - np.resize(self.q, (len(params), 1))).T
 

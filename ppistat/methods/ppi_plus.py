@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..core.blocks import Matrix
@@ -13,6 +15,7 @@ from ..core.linalg import (
     vstack,
     whitener,
 )
+from ..equation.domains import in_each_domain
 from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options
 from ..equation.problem import Equation, Problem
@@ -93,6 +96,8 @@ def with_tuned_lam(problem: Problem, shrinkage: float = 1.0) -> Estimate:
 
 
 def _tuned_quantiles(problem: Problem, shrinkage: float) -> Estimate:
+    if problem.has_domains:
+        return in_each_domain(partial(_tuned_quantiles, shrinkage=shrinkage), problem)
     assert problem.pilot is not None
     blocks = (problem.labeled, problem.predictions[0])
     true, proxy = (problem.family.scores(problem.pilot, block).T[:, :, None] for block in blocks)

@@ -136,5 +136,6 @@ class Screening:
         counts = counts + sum(sign * self.profile(block) for sign, block in pool.edits())
         self.probes.check(matches, self.unlabeled, rows.notes)
         has_others = pool.size > len(problem.labeled) and pool.size == problem.nobs
+        has_others = has_others and not problem.totals_only
         doubts = self.profile.doubts(problem, counts[:-1] / pool.size, rows) if has_others else []
         return doubts, int(counts[-1])

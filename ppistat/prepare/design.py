@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+import re
+from collections.abc import Hashable, Sequence
 from typing import Any, Literal, get_args
 
 from ..errors import PPIError, check_option, known_keywords
 
 LonelyPSU = Literal["fail", "certainty", "adjust", "average"]
 PPS = Literal["poisson", "brewer", "replacement"]
+_HIDDEN = ("further", "calibration_weights", "adjusts_domains")
 
 
 class Design:
@@ -34,9 +36,17 @@ class Design:
             "brewer" a fixed number without replacement, and "replacement" the usual variance. If
             None, it is "poisson" where the rows show that the number of labels was random, and
             otherwise "replacement".
+        calibrated_to: The columns to whose totals `weights` were post-stratified, raked or
+            calibrated. What they explain adds no variance. Text is a factor; write `"C(age)"` for
+            numbers that are one, and `"age:sex"` for the cells of several.
     """
 
     pps: PPS | None = None  # for designs that were pickled without it
+    calibrated_to: str | Sequence[str] | None = None
+    #: From R: the weights of the calibration's regression. Its columns then include any constant.
+    calibration_weights: str | None = None
+    #: From R: survey's option for domains with a lonely unit, which is not copied here.
+    adjusts_domains = False
     #: Further columns that say how the rows were drawn.
     further: Sequence[str] = ()
 
@@ -50,10 +60,12 @@ class Design:
         fpc: str | Sequence[str] | None = None,
         lonely_psu: LonelyPSU = "fail",
         pps: PPS | None = None,
+        calibrated_to: str | Sequence[str] | None = None,
     ) -> None:
         check_option("lonely_psu", lonely_psu, ("fail", "certainty", "adjust", "average"))
         self.strata, self.clusters, self.weights = strata, clusters, weights
         self.probs, self.fpc, self.lonely_psu = probs, fpc, lonely_psu
+        self.calibrated_to = calibrated_to
         for argument, value in vars(self).items():
             single = argument in ("strata", "weights")
             if not all(
@@ -69,6 +81,8 @@ class Design:
         if pps in ("poisson", "brewer") and not (weights or probs or fpc):
             raise PPIError(f"pps={pps!r} needs each unit's probability. Give probs= or weights=.")
         self.pps = pps
+        if calibrated_to and weights is None:
+            raise PPIError("calibrated_to= needs weights=, the column of calibrated weights.")
         if weights is not None and probs is not None:
             raise PPIError("Give a Design weights= or probs=, not both.")
         stages, counts = max(len(as_names(clusters)), 1), len(as_names(fpc))
@@ -82,9 +96,26 @@ class Design:
         given = {
             k: v
             for k, v in vars(self).items()
-            if v is not None and (k, v) != ("lonely_psu", "fail")
+            if v is not None and (k, v) != ("lonely_psu", "fail") and k not in _HIDDEN
         }
         return f"Design({', '.join(f'{key}={value!r}' for key, value in given.items())})"
+
+    def among(self, columns: Sequence[Hashable]) -> Design:
+        """The design, having found what it names among a table's columns."""
+        if not self.calibrated_to:
+            return self
+        terms = (term_parts(term, columns) for term in as_names(self.calibrated_to))
+        names = [name for parts in terms for name, _ in parts]
+        return changed(self, further=names + as_names(self.calibration_weights))
+
+
+def term_parts(term: str, columns: Sequence[Hashable]) -> list[tuple[str, bool]]:
+    """The columns in a term of `calibrated_to`, and whether each is said to be a factor."""
+    if term in columns:
+        return [(term, False)]
+    parts = [part.strip() for part in term.split(":")]
+    named = [re.fullmatch(r"C\((.*)\)", part) for part in parts]
+    return [(m[1], True) if m else (part, False) for part, m in zip(parts, named, strict=True)]
 
 
 def as_names(value: object) -> list[Any]:

@@ -20,7 +20,7 @@ from ..tables.outcome import Outcome
 from ..tables.reader import Layout
 from ..tables.split import SplitRows
 from .labels import Parameters
-from .specification import Specification, counting_failures
+from .specification import Specification, counting_failures, stand_ins
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,9 @@ def encode(
     left = _memorized(estimand.outcome, rated, lambda columns, function: function(rated), True)
     outcome = Outcome.learn(left, spec.predictors.variable, rated, family.classes)
     if estimand.terms is None:
-        domains = DomainLayout.learn(estimand.by, tables, notes)
+        others = stand_ins(spec, tables) if estimand.by else None
+        sizes = None if others is None else others.counts(estimand.by)
+        domains = DomainLayout.learn(estimand.by, tables, notes, sizes)
         title = left.code + f"/{estimand.denominator}" * (estimand.denominator is not None)
         return Encoding(outcome, domains, Parameters.of_domains(family, outcome, domains, title))
 

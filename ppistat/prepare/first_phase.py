@@ -11,18 +11,67 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block
-from ..errors import Notes, PPIError
+from ..errors import Notes, PPIError, Refused, listing
 from ..sampling.first_phase import Clustering, FirstPhase
 from ..sampling.groups import recoded
+from ..sampling.replicates import units_of
 from ..sampling.stages import Clusters
 from ..tables.columns import Column, unique
-from ..tables.ids import joint_ids, positions
+from ..tables.ids import group_ids, joint_ids, positions
 from ..tables.split import SplitRows
-from .design import Design, changed
+from .design import Design, as_names, changed
+from .drawn import DrawnDesign
+from .frame import Frame, cluster_key
+from .replicate_design import ReplicateDesign
+from .specification import Specification
 from .survey import Key, PhaseReader, read_survey
 
 
-def read_first_phase(
+def first_phase_of(
+    spec: Specification, census: Frame | None, tables: SplitRows, notes: Notes
+) -> tuple[FirstPhase | None, PhaseReader | None]:
+    """The clusters that a design drew are clusters of all rows too."""
+    design, replicated = spec.design, isinstance(spec.survey, ReplicateDesign)
+    keys: list[tuple[Column, ...]] = [(name,) for name in spec.groups]
+    if keys and any(isinstance(each, ReplicateDesign) for each in (design, spec.survey)):
+        raise Refused(
+            "Groups do not go with a ReplicateDesign, whose replicates hold its clusters. Leave "
+            "out cov_kwds."
+        )
+    complete = set() if census is None else census.complete
+    if design is not None and design.clusters and not (spec.finite or replicated):
+        key = (
+            tuple(as_names(design.clusters))
+            if isinstance(design, DrawnDesign)
+            else cluster_key(design)
+        )
+        if complete >= set(key):
+            keys = unique(keys, [key])
+        elif census is not None:
+            lack = f"Not every row has the design's {listing(cluster_key(design))}"
+            if keys or spec.survey is not None:
+                raise PPIError(f"{lack}, which both phases need. Add it, or set target='finite'.")
+            (notes.add if design.fpc or spec.totals else notes.warn)(
+                f"{lack}, so the variance between all clusters was estimated from the labeled ones"
+                + (
+                    "."
+                    if design.fpc or spec.totals
+                    else ", as if each were labeled whole. Add it to all rows."
+                )
+            )
+    if spec.survey is None and not keys:
+        return None, None
+    phase, reader = _read_first_phase(spec.survey, keys, spec.finite, tables, notes)
+    if spec.survey is not None:
+        size = "" if phase.size is None else f" Their weights sum to {phase.size:,.6g}."
+        notes.add(f"The rows are a survey: {spec.survey!r}.{size}")
+    if design is not None and design.strata is not None and design.strata in complete:
+        ids = np.unique(group_ids(tables.labeled[design.strata]))
+        reader = replace(reader, strata=(design.strata, ids))
+    return phase, reader
+
+
+def _read_first_phase(
     survey: Design | None, ways: Sequence[Key], finite: bool, tables: SplitRows, notes: Notes
 ) -> tuple[FirstPhase, PhaseReader]:
     """`ways` are the clusters that were declared apart from the survey."""
@@ -31,6 +80,11 @@ def read_first_phase(
         if len(ways) == 1 and _are_its_clusters(survey, ways[0], tables):
             survey, ways = changed(survey, clusters=ways[0][-1]), []
         phase, reader = read_survey(survey, tables)
+        if ways and phase.calibration is not None and not finite:
+            phase, reader = replace(phase, calibration=None), replace(reader, design=None)
+            notes.add(
+                "Beside other clusters, the survey's calibration does not lower the variance."
+            )
         if finite:
             # The survey's draw adds nothing, but its clusters may have been labeled together.
             ways = [*reader.keys[: len(phase.clusterings)][:1], *ways]
@@ -40,7 +94,10 @@ def read_first_phase(
                 "may make it too large."
             )
         if finite or (ways and phase.rows is not None):
-            phase, reader = replace(phase, clusterings=(), rows=None), replace(reader, keys=())
+            phase, reader = (
+                replace(phase, clusterings=(), rows=None, replicates=None, calibration=None),
+                replace(reader, keys=(), design=None),
+            )
     return with_clusters(phase, reader, ways)
 
 
@@ -84,6 +141,8 @@ def with_clusters(
 def labeled_clusters(phase: FirstPhase | None, labeled: Block) -> tuple[Clusters, ...]:
     """The labeled rows' clusters in each declared way."""
     found = []
+    if phase is not None and phase.replicates is not None:
+        found.append(Clusters(units_of(labeled.design_columns), np.zeros(len(labeled), int)))
     if phase is not None and phase.rows is not None:
         stratum = phase.rows.strata(labeled)
         whole = np.bincount(stratum)[stratum] == phase.rows.counts[stratum]

@@ -19,6 +19,7 @@ from ..tables.ids import joint_ids, positions
 from ..tables.inputs import InputTables
 from ..tables.split import SplitRows
 from .design import Design, as_names, design_columns
+from .totals import StandIns
 
 _FALSE_ALARM = 1e-5  # for each tail
 
@@ -38,7 +39,11 @@ class Frame:
     clusters: GroupSums | None
 
     @classmethod
-    def of(cls, design: Design, tables: SplitRows) -> Frame | None:
+    def of(cls, design: Design, tables: SplitRows, others: StandIns | None) -> Frame | None:
+        if others is not None:
+            known = [name for name in as_names(design.strata) if name in others.rows]
+            counts = Counter({key: size for (key,), size in others.counts(known).items()})
+            return cls(others.size, set(known), counts, None, None)
         if tables.source is None:
             return None
         columns = [name for name in design_columns(design) if name in tables.source.columns]

@@ -53,10 +53,16 @@ class Parameters:
     def of_domains(
         cls, family: Family, outcome: Outcome, domains: DomainLayout, title: str
     ) -> Parameters:
-        if family.q:
-            names = [f"q{q:.10g}" for q in family.q]
-            return cls([title], names, names)
         classes = [level_name(title, level) for level in outcome.modelled]
+        if family.q:
+            classes = [f"q{q:.10g}" for q in family.q]
+            if not domains.by:
+                return cls([title], classes, classes)
+            if sum(domains.has_label) * len(classes) > limits.DOMAIN_QUANTILES:
+                raise PPIError(
+                    f"{len(classes)} quantile(s) of {sum(domains.has_label):,} groups pass the "
+                    f"limit of {limits.DOMAIN_QUANTILES}. Estimate a part of them at a time."
+                )
         names = columns = list(domains.names) if domains.by else [title]
         if len(classes) > 1:
             names = class_names(classes, columns) if domains.by else classes

@@ -88,6 +88,8 @@ class Rows(ABC):
     def sampling(self, nobs: int) -> Sampling:
         phase, correlated = self.first_phase, labeled_clusters(self.first_phase, self.labeled)
         sampling = label_sampling(self.labeled, nobs, self.designed, self.domain_sizes, correlated)
+        if phase is not None and phase.replicates is not None:
+            sampling = replace(sampling, most_df=min(sampling.most_df, phase.replicates.df))
         if correlated and self.designed is None and phase is not None and not phase.is_survey:
             return drawn_by_groups(sampling, min(correlated, key=lambda each: each.count).codes)
         return sampling
@@ -136,6 +138,7 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         misclassified=predictions.misclassified,
         smoother=predictions.smoother,
         first_phase=rows.first_phase,
+        totals_only=Feature.TOTALS in rows.features,
         is_coded=rows.plain_columns is not None,
     )
     doubts, non_probabilities = predictions.screening.report(predictions.found, problem, rows)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block
-from ..errors import Notes, PPIError
+from ..errors import Notes, PPIError, Refused
 from ..sampling.groups import recoded
-from ..sampling.stages import Clusters, Nonresponse, Sampling, Stage
-from ..tables.columns import plain
+from ..sampling.stages import Calibration, Clusters, Nonresponse, Sampling, Stage
+from ..tables.columns import Column, plain, unique
 from ..tables.split import SplitRows
-from .design import Design, changed, is_weighted
+from .calibrated import calibrated_rows
+from .design import Design, as_names, changed, is_weighted
 from .drawn import DrawnDesign, as_drawn
 from .draws import Draw, given_weights, read_draws, stages_of, stratified
 from .frame import Frame, check_strata, check_weights, size_was_random
+from .replicate_design import ReplicateDesign
 
 _COUNTED = "<rows in the stratum>"
 _PPS_WORDS = {
@@ -39,7 +43,13 @@ def design_sampling(
             design, sample, tables.responded, None if frame is None else frame.rows, notes
         )
         sampling = _of_respondents(design, sample, np.ones(len(sample), bool), False)
-        return _subset(sampling, tables.kept[tables.responded])
+        return sampling.among(tables.kept[tables.responded])
+    if isinstance(design, ReplicateDesign):
+        sampling = design.sampling(sample, tables.responded)
+        if frame is not None:
+            check_weights(design, frame, sampling, bool(tables.responded.all()), notes)
+        notes.add(f"The variance is from {len(design.further)} {design.type} replicates.")
+        return sampling.among(tables.kept[tables.responded])
     if design.strata is not None and not is_weighted(design):
         counted = frame is not None and design.strata in frame.complete
         if frame is not None and counted:
@@ -51,7 +61,7 @@ def design_sampling(
                 f"{design.strata!r} in all rows."
             )
     given = None if counted else given_weights(design, sample)
-    open_choice = given is not None and design.pps is None and not design.fpc
+    open_choice = given is not None and not (design.pps or design.fpc or design.calibrated_to)
     if given is not None and not design.fpc:
         if open_choice and frame is not None and size_was_random(design, frame, sample, given):
             design, open_choice = changed(design, pps="poisson"), False
@@ -68,12 +78,28 @@ def design_sampling(
             for pps, d in others.items()
         }
         sampling = replace(sampling, alternatives=stages)
+    if design.calibrated_to:
+        sampling = _calibrated(design, sample, sampling, bool(tables.responded.all()), notes)
     if frame is not None:
         if design.pps != "poisson":
             check_strata(design, frame, tables)
         if sampling.classes is None:
             check_weights(design, frame, sampling, bool(tables.responded.all()), notes)
-    return _subset(sampling, tables.kept[tables.responded])
+    return sampling.among(tables.kept[tables.responded])
+
+
+def _calibrated(
+    design: Design, sample: pd.DataFrame, sampling: Sampling, whole: bool, notes: Notes
+) -> Sampling:
+    if not whole:
+        notes.add(
+            "Without some sampled rows the weights are no longer calibrated, so the variance takes "
+            "no credit for it. Calibrate the labeled rows alone to get that back."
+        )
+        return sampling
+    kept = np.ones(len(sample), bool)
+    calibration = Calibration(calibrated_rows(design, sample), sampling.stages, kept)
+    return replace(sampling, calibration=calibration)
 
 
 def _reading(pps: str) -> str:
@@ -175,22 +201,28 @@ def _response_rates(draw: Draw, weights: Array, responded: Array) -> Array:
     return np.divide(answered, whole, out=np.ones(len(whole)), where=whole > 0)
 
 
-def _subset(sampling: Sampling, kept: Array) -> Sampling:
-    def subset(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-        return tuple(
-            replace(stage, unit=stage.of_rows(np.arange(len(stage.scale)))[kept])
-            for stage in stages
-        )
+def check_domains(
+    design: Design | None, survey: Design | None, by: Sequence[Column], tables: SplitRows
+) -> None:
+    """Refuse where R's option survey.adjust.domain.lonely would give another variance."""
+    for each in (design, survey):
+        if not (by and each is not None and each.adjusts_domains):
+            continue
+        cells, key = unique(by, as_names(each.strata)), as_names(each.clusters)[:1]
+        columns = unique(cells, key)
+        rows = tables.labeled[columns]
+        if each is survey:
+            rows = pd.concat(tables.reduce(partial(_selected, columns), columns) or [])
+        if (rows.drop_duplicates() if key else rows).groupby(cells, observed=True).size().min() < 2:
+            raise Refused(
+                "A domain has a single unit in some stratum, and survey.adjust.domain.lonely is "
+                "not supported. Set that option to FALSE: such a stratum then counts its other "
+                "units as zeros."
+            )
 
-    missing = sampling.nonresponse
-    return replace(
-        sampling,
-        weights=sampling.weights[kept],
-        stages=subset(sampling.stages),
-        classes=None if sampling.classes is None else sampling.classes[kept],
-        nonresponse=missing and Nonresponse(missing.strata[kept], missing.excess[kept]),
-        alternatives={pps: subset(stages) for pps, stages in sampling.alternatives.items()},
-    )
+
+def _selected(columns: list[Column], frame: pd.DataFrame) -> list[pd.DataFrame]:
+    return [frame[columns]]
 
 
 def label_sampling(

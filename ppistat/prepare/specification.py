@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..equation.options import Missing
-from ..errors import Notes, PPIError
+from ..errors import Notes, PPIError, Refused
 from ..predictors.failures import Checked, Failed
 from ..predictors.resolve import Predictors
 from ..tables.columns import Column, require, unique
@@ -17,6 +17,7 @@ from ..tables.split import ColumnRoles, SplitRows, split_rows
 from .design import Design, as_names, design_columns
 from .drawn import SIZE, DrawnDesign, stopped_early
 from .frame import marks_the_sample
+from .totals import StandIns, Totals
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Specification:
     survey: Design | None
     missing: Missing
     fills_predictions: bool = False
+    totals: Totals | None = None
     #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
     groups: tuple[Column, ...] = ()
     finite: bool = False
@@ -54,6 +56,8 @@ class Specification:
 
 def split_tables(spec: Specification, notes: Notes) -> SplitRows:
     estimand, inputs, predictors = spec.estimand, spec.inputs, spec.predictors
+    if spec.totals is not None:
+        _check_totals(spec)
     if inputs.rest is not None:
         require(spec.known + (predictors.columns or []), inputs.rest.columns, inputs.rest.role)
     elif spec.survey is not None and spec.design is not None:
@@ -90,6 +94,38 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
         is_excused=stopped_early if drawn else None,
     )
     return split_rows(inputs, roles, spec.missing, notes)
+
+
+def stand_ins(spec: Specification, tables: SplitRows) -> StandIns | None:
+    """Rows that have the population's totals, if that is all that is known of it."""
+    if spec.totals is None:
+        return None
+    columns = unique(spec.predictors.columns or (), spec.known)
+    return StandIns.of(spec.totals, spec.estimand.by, columns, tables.labeled)
+
+
+def _check_totals(spec: Specification) -> None:
+    """Totals give the sum over all rows only of what is linear in their columns."""
+    estimand, predictors, family = spec.estimand, spec.predictors, spec.estimand.family
+    refusals = {
+        "this estimand, but only with ppi_mean, ppi_total and ppi_ratio": (
+            estimand.terms is not None or family.q or estimand.further or estimand.reads_all
+        ),
+        "an outcome that is an expression. Make it and its prediction columns": (
+            not estimand.outcome.is_column
+        ),
+        "a predictor that is no column. Name the columns whose totals are known": (
+            predictors.learner is not None or predictors.reading(()).predictors
+        ),
+        "missing_predictions='fill', since a filled value is not in the total": (
+            spec.fills_predictions
+        ),
+        "survey=. Give the sample's design as design=": spec.survey,
+        "groups. Give the clusters as Design(clusters=...)": spec.groups,
+    }
+    for what, applies in refusals.items():
+        if applies:
+            raise Refused(f"Totals does not go with {what}.")
 
 
 @contextmanager

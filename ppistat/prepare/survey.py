@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block
-from ..errors import PPIError, listing
+from ..errors import PPIError, Refused, listing
 from ..sampling.first_phase import Clustering, FirstPhase, StratifiedRows
 from ..sampling.groups import first_rows
 from ..tables.columns import Column, unique, where
 from ..tables.ids import group_ids, joint_ids, positions
 from ..tables.split import SplitRows
+from .calibrated import Variables, calibrated_survey
 from .design import Design, as_names, changed, design_columns, has_own_chances, is_weighted
 from .draws import (
     bessel_factors,
@@ -26,6 +27,7 @@ from .draws import (
     stages_of,
     stratified,
 )
+from .replicate_design import ReplicateDesign
 
 #: The columns that together name a cluster.
 Key = tuple[Column, ...]
@@ -41,6 +43,8 @@ class PhaseReader:
     mean_weight: float = 1.0
     #: The column of the labels' strata, and their ids in order.
     strata: tuple[Column, Array] | None = None
+    #: The rows' replicate factors, or their calibration variables.
+    design: Callable[[pd.DataFrame], Array] | None = None
 
     @property
     def columns(self) -> list[Column]:
@@ -57,10 +61,37 @@ class PhaseReader:
             block = replace(
                 block, strata=positions(group_ids(frame[self.strata[0]]), self.strata[1])
             )
-        return block
+        return block if self.design is None else replace(block, design=self.design(frame))
 
 
 def read_survey(survey: Design, tables: SplitRows) -> tuple[FirstPhase, PhaseReader]:
+    if isinstance(survey, ReplicateDesign):
+        return _replicated(survey, tables)
+    phase, reader = _in_stages(survey, tables)
+    if not survey.calibrated_to:
+        return phase, reader
+    if phase.rows is not None and has_own_chances(survey):
+        raise Refused(
+            f"In survey=, calibrated_to= does not go with pps={survey.pps!r} for single rows: "
+            "calibrated weights no longer say each row's chance. Leave out pps=."
+        )
+    columns = unique(design_columns(survey))
+    frame = pd.concat(tables.reduce_unfiltered(lambda rows: [rows[columns]], columns) or [])
+    variables, ids = Variables.learn(survey, frame), [joint_ids(frame, key) for key in reader.keys]
+    phase = calibrated_survey(phase, variables, frame, ids, reader.mean_weight)
+    return phase, replace(reader, design=variables)
+
+
+def _replicated(survey: ReplicateDesign, tables: SplitRows) -> tuple[FirstPhase, PhaseReader]:
+    columns, weights = design_columns(survey), partial(given_weights, survey)
+    sums = tables.reduce_unfiltered(survey.sums, columns)
+    assert sums is not None
+    rows, size = tables.reduce(partial(_count_and_sum, weights), columns) or (0, 0.0)
+    phase = FirstPhase(is_survey=True, size=size, replicates=survey.scheme(*sums))
+    return phase, PhaseReader((), weights, size / rows, design=survey.factors)
+
+
+def _in_stages(survey: Design, tables: SplitRows) -> tuple[FirstPhase, PhaseReader]:
     if has_own_chances(survey) and survey.fpc and not (survey.weights or survey.probs):
         survey = changed(survey, probs=survey.fpc, fpc=None)
     if has_own_chances(survey) and not survey.clusters:

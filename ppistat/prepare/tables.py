@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block
-from ..core.pools import Blocks, Pool
+from ..core.pools import Blocks, HeldBlocks, Pool
 from ..equation.options import Feature
 from ..errors import Notes, PPIError, listing
 from ..predictors.binding import (
@@ -22,25 +22,23 @@ from ..predictors.binding import (
     train_learner,
 )
 from ..predictors.failures import Substitution
-from ..sampling.first_phase import FirstPhase
 from ..tables.columns import Column, codes_of, levels_of, unique
-from ..tables.ids import group_ids
 from ..tables.passes import first_pass
 from ..tables.reader import BlockReader
 from ..tables.split import SplitRows, report_lost
 from .balance import Profile
 from .checks import Probes, Screening
-from .design import as_names, design_columns
+from .design import design_columns
 from .drawn import DrawnDesign
 from .encoding import Encoder, encode
-from .first_phase import read_first_phase
-from .frame import Frame, cluster_key
+from .first_phase import first_phase_of
+from .frame import Frame
 from .groups import group_columns
 from .labels import check_label_count, check_range
 from .problem import Predictions, Rows
-from .second_phase import design_sampling
-from .specification import Specification, counting_failures, failures, split_tables
-from .survey import PhaseReader
+from .second_phase import check_domains, design_sampling
+from .specification import Specification, counting_failures, failures, split_tables, stand_ins
+from .totals import StandIns
 
 _FEW_LEVELS = 20
 
@@ -61,9 +59,13 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
     encoding = encoder(spec, tables, substitute, notes)
     outcome, layout, rated = encoding.outcome, encoding.layout, tables.rated
     spec = replace(spec, predictors=spec.predictors.with_class_columns(outcome.classes, frame))
-    census = None if spec.design is None else Frame.of(spec.design, tables)
+    others = stand_ins(spec, tables)
+    if others is not None and (tables.lost or others.size < len(tables.sample)):
+        raise PPIError(_unfit_totals(tables, others))
+    census = None if spec.design is None else Frame.of(spec.design, tables, others)
+    check_domains(spec.design, spec.survey, estimand.by, tables)
     designed = None if spec.design is None else design_sampling(spec.design, census, tables, notes)
-    first_phase, phase_reader = _first_phase(spec, census, tables, notes)
+    first_phase, phase_reader = first_phase_of(spec, census, tables, notes)
     reader = BlockReader(
         layout,
         estimand.offset,
@@ -76,15 +78,16 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
     check_range(family, labels, f"The outcome {outcome.factor.code!r}", rated.index)
     labeled = reader(frame, tables.averaged(labels))
     weighted = (designed and designed.classes is None) or (first_phase and first_phase.size)
-    if family.is_total and tables.source is None and not weighted:
+    if family.is_total and tables.source is None and not (weighted or others):
         raise PPIError("A total needs N: give population=, or a design with weights.")
     _check_learner(spec, labeled)
     facts = {
         Feature.DESIGN: spec.design,
         Feature.DRAWN: isinstance(spec.design, DrawnDesign),
         Feature.SURVEY: spec.survey,
-        Feature.POPULATION: tables.includes_labeled,
-        Feature.NO_OTHER_ROWS: spec.inputs.rest is None,
+        Feature.POPULATION: tables.includes_labeled or others,
+        Feature.NO_OTHER_ROWS: spec.inputs.rest is None and others is None,
+        Feature.TOTALS: others,
     }
     return TableRows(
         family=family,
@@ -107,42 +110,17 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
         tables=tables,
         substitute=substitute,
         encoder=encoder,
+        stand_ins=others,
     )
 
 
-def _first_phase(
-    spec: Specification, census: Frame | None, tables: SplitRows, notes: Notes
-) -> tuple[FirstPhase | None, PhaseReader | None]:
-    """The clusters that a design drew are clusters of all rows too."""
-    design = spec.design
-    keys: list[tuple[Column, ...]] = [(name,) for name in spec.groups]
-    complete = set() if census is None else census.complete
-    if design is not None and design.clusters and not spec.finite:
-        key = (
-            tuple(as_names(design.clusters))
-            if isinstance(design, DrawnDesign)
-            else cluster_key(design)
+def _unfit_totals(tables: SplitRows, others: StandIns) -> str:
+    if tables.lost:
+        return (
+            f"{listing(filter(None, tables.lost))} is missing in some labeled rows. They cannot be "
+            "dropped, since Totals counts them. Fill those values in."
         )
-        if complete >= set(key):
-            keys = unique(keys, [key])
-        elif census is not None:
-            lack = f"Not every row has the design's {listing(cluster_key(design))}"
-            if keys or spec.survey is not None:
-                raise PPIError(f"{lack}, which both phases need. Add it, or set target='finite'.")
-            (notes.add if design.fpc else notes.warn)(
-                f"{lack}, so the variance between all clusters was estimated from the labeled ones"
-                + ("." if design.fpc else ", as if each were labeled whole. Add it to all rows.")
-            )
-    if spec.survey is None and not keys:
-        return None, None
-    phase, reader = read_first_phase(spec.survey, keys, spec.finite, tables, notes)
-    if spec.survey is not None:
-        size = "" if phase.size is None else f" Their weights sum to {phase.size:,.6g}."
-        notes.add(f"The rows are a survey: {spec.survey!r}.{size}")
-    if design is not None and design.strata is not None and design.strata in complete:
-        ids = np.unique(group_ids(tables.labeled[design.strata]))
-        reader = replace(reader, strata=(design.strata, ids))
-    return phase, reader
+    return f"Totals has {others.size:,} rows, fewer than the {len(tables.sample):,} sampled ones."
 
 
 def _check_learner(spec: Specification, labeled: Block) -> None:
@@ -168,6 +146,7 @@ class TableRows(Rows):
     tables: SplitRows
     substitute: Substitution
     encoder: Encoder
+    stand_ins: StandIns | None
     #: What the first phase reads of all rows.
     phase_columns: list[Column]
 
@@ -179,7 +158,7 @@ class TableRows(Rows):
         spec, inputs = self.spec, self.spec.inputs
         names: list[Column] = []
         if groups is not None:
-            if spec.design is not None and inputs.rest is None and not finite:
+            if spec.design and inputs.rest is None and not (finite or spec.totals):
                 raise PPIError(
                     "With a design and only its labeled rows, give clusters as "
                     "Design(clusters=...)."
@@ -233,10 +212,15 @@ class TableRows(Rows):
         report_lost(tables, lost, self.spec.estimand.outcome.columns, self.notes)
         if predictors.fixed:
             check_leakage(predictors, self.labeled.endog, proxy.endog, self.notes)
-        pooled = like_others if use == LearnerUse.AVERAGED else proxy
+        pool = self._pool(
+            bulk, rows, like_others, like_others if use == LearnerUse.AVERAGED else proxy
+        )
+        if self.stand_ins is not None:
+            every = replace(make(self.stand_ins.rows), weights=self.stand_ins.weights)
+            pool = Pool(HeldBlocks([every]), self.stand_ins.size, proxy, proxy)
         return Predictions(
             proxy,
-            self._pool(bulk, rows, like_others, pooled),
+            pool,
             predictors.names,
             screening,
             found,

@@ -62,10 +62,14 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
     problem, names = prepared.problem, np.array(prepared.problem.names)
     n = len(problem.labeled)
     if problem.family.q:
-        levels = np.array(problem.family.q)
-        if (extreme := n * np.minimum(levels, 1 - levels) < 3).any():
+        levels, labels = (
+            np.repeat(problem.family.q, problem.labeled.exog.shape[1]),
+            problem.sizes[0],
+        )
+        if (extreme := labels * np.minimum(levels, 1 - levels) < 3).any():
+            among = "its domain's" if problem.has_domains else f"the {n}"
             notes.warn(
-                f"Fewer than 3 of the {n} labels are expected beyond {listing(names[extreme])}. "
+                f"Fewer than 3 of {among} labels are expected beyond {listing(names[extreme])}. "
                 "Its interval stops at the values seen and may be too short. Label more rows."
             )
         return

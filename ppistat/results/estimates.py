@@ -161,7 +161,10 @@ class Estimates:
 
     @known_keywords
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row for each parameter, in the manner of R's broom."""
+        """One row for each parameter, in the manner of R's broom.
+
+        `cv` is the coefficient of variation: the standard error over the estimate's size.
+        """
         record, inference, bounds = self._record, self._record.inference, self.conf_int(alpha)
         columns = {
             "term": record.names,
@@ -176,7 +179,9 @@ class Estimates:
         }
         if record.design_effect is not None:
             columns |= {"design_effect": record.design_effect, "gain": record.gain}
-        return pd.DataFrame(columns)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cv = np.where(inference.bse == 0, 0.0, inference.bse / np.abs(inference.params))
+        return pd.DataFrame(columns | {"cv": cv})
 
     def glance(self) -> pd.DataFrame:
         """One row for the fit. What differs by parameter is given as its median."""

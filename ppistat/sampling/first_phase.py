@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.blocks import Array, Block
+from .calibration import CalibratedSurvey
+from .replicates import ReplicateScheme
 from .stages import Stage
 
 
@@ -61,6 +63,9 @@ class FirstPhase:
     is_survey: bool = False
     #: Σ d, the size of a weighted survey's population.
     size: float | None = None
+    #: With either of these, `Block.design` holds the rows' factors or calibration variables.
+    replicates: ReplicateScheme | None = None
+    calibration: CalibratedSurvey | None = None
 
     @property
     def ways(self) -> list[Clustering]:
@@ -69,6 +74,8 @@ class FirstPhase:
 
     def fractions(self, block: Block) -> Array:
         """Each row's chance to be among the N, as far as the variance allows for it."""
+        if self.replicates is not None:
+            return self.replicates.fractions(block.design_columns)
         if self.rows is not None:
             return self.rows.chances(block)
         chances = [

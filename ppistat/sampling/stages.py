@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..core.blocks import Array, Matrix
-from ..core.linalg import gram, vstack
+from ..core.linalg import dense, gram, vstack
+from .calibration import CalibratedRows
 from .groups import group_means, group_sums, groups_touched
+from .replicates import ReplicateScheme, linear_changes
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Stage:
     def of_rows(self, values: Matrix) -> Matrix:
         return values if self.unit is None else values[self.unit]
 
+    def among(self, kept: Array) -> Stage:
+        """For some of the rows. Every unit stays."""
+        return replace(self, unit=self.of_rows(np.arange(len(self.scale)))[kept])
+
     def deviations(self, values: Matrix) -> Matrix:
         totals = self.totals(values)
         if self.fixed_size and not self.stratum.any() and len(totals) > 1:
@@ -43,6 +49,35 @@ class Stage:
             means = means * (np.bincount(self.stratum) > 1)[:, None]
             totals = totals - means[self.stratum]
         return totals * np.sqrt(self.scale)[:, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplicateStage(Stage):
+    """All stages at once, as replicate weights show them. The units only say what is clustered."""
+
+    scheme: ReplicateScheme
+    factors: Array
+
+    def deviations(self, values: Matrix) -> Matrix:
+        return self.scheme.deviations(linear_changes(self.factors, values))
+
+    def among(self, kept: Array) -> Stage:
+        return replace(self, unit=super().among(kept).unit, factors=self.factors[kept])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Rows that were dropped have residuals too, so this keeps every sampled row."""
+
+    rows: CalibratedRows
+    stages: tuple[Stage, ...]
+    kept: Array
+
+    def deviations(self, terms: Matrix) -> list[Matrix]:
+        every = np.zeros((len(self.kept), terms.shape[1]))
+        every[self.kept] = dense(terms)
+        residuals = self.rows.residuals(every)
+        return [stage.deviations(residuals) for stage in self.stages]
 
 
 @dataclass(frozen=True)
@@ -95,6 +130,9 @@ class Sampling:
     nonresponse: Nonresponse | None = None
     #: The stages under each `pps` that the user might have meant instead.
     alternatives: dict[str, tuple[Stage, ...]] = field(default_factory=dict)
+    calibration: Calibration | None = None
+    #: The degrees of freedom of replicate weights, in either phase.
+    most_df: float = np.inf
 
     @classmethod
     def by_quota(cls, classes: Array, sizes: Array, nobs: int) -> Sampling:
@@ -104,6 +142,30 @@ class Sampling:
         scale = (1 - chance) * drawn / np.maximum(drawn - 1, 1)
         stage = Stage(None, classes, scale[classes], chance[classes])
         return cls((sizes / nobs / drawn)[classes], (stage,), classes)
+
+    def among(self, kept: Array) -> Sampling:
+        """The other rows stay in the design and contribute zeros, as under `subset()` in R."""
+        missing, calibration = self.nonresponse, self.calibration
+        if calibration is not None:
+            every = calibration.kept.copy()
+            every[every] = kept
+            calibration = replace(calibration, kept=every)
+        return replace(
+            self,
+            weights=self.weights[kept],
+            stages=tuple(stage.among(kept) for stage in self.stages),
+            classes=None if self.classes is None else self.classes[kept],
+            nonresponse=missing and Nonresponse(missing.strata[kept], missing.excess[kept]),
+            alternatives={
+                pps: tuple(stage.among(kept) for stage in stages)
+                for pps, stages in self.alternatives.items()
+            },
+            calibration=calibration,
+        )
+
+    @property
+    def replicates(self) -> ReplicateStage | None:
+        return self.stages[0] if isinstance(self.stages[0], ReplicateStage) else None
 
     @cached_property
     def units(self) -> list[Clusters]:
@@ -130,13 +192,14 @@ class Sampling:
     @cached_property
     def df(self) -> int:
         """Clusters less strata."""
-        return min(u.count - int(np.count_nonzero(np.bincount(u.strata))) for u in self.units)
+        each = [u.count - np.count_nonzero(np.bincount(u.strata)) for u in self.units]
+        return int(np.min([self.most_df, *each]))
 
     def in_domains(self, members: Matrix) -> tuple[Array, Array]:
         """For each column of `members`: its clusters, and its clusters less its strata."""
         counts = np.array([groups_touched(each.codes, members) for each in self.units])
         strata = np.array([groups_touched(each.strata, members) for each in self.units])
-        return counts.min(axis=0), (counts - strata).min(axis=0)
+        return counts.min(axis=0), np.minimum((counts - strata).min(axis=0), self.most_df)
 
     def centered(self, terms: Matrix) -> Matrix:
         """The terms w_j v_j, less their class's mean."""
@@ -151,6 +214,8 @@ class Sampling:
         terms = self.centered(values * self.weights[:, None])
         if self.nonresponse is not None and self.classes is None:
             terms = self.nonresponse.restored(terms, self.weights)
+        if self.calibration is not None:
+            return self.calibration.deviations(terms)
         return [stage.deviations(terms) for stage in self.stages]
 
     def variance(self, values: Matrix) -> Matrix:

@@ -60,11 +60,18 @@ class DomainLayout:
     sizes: tuple[int, ...] = ()
 
     @classmethod
-    def learn(cls, by: tuple[Column, ...], tables: SplitRows, notes: Notes) -> DomainLayout:
+    def learn(
+        cls,
+        by: tuple[Column, ...],
+        tables: SplitRows,
+        notes: Notes,
+        known: Counter[tuple] | None = None,
+    ) -> DomainLayout:
+        """`known` are the domains' sizes, if no rows show them."""
         if not by:
             return cls()
         labels = count_rows(by, tables.labeled)
-        sizes = tables.reduce(partial(count_rows, by), by) or Counter()
+        sizes = known or tables.reduce(partial(count_rows, by), by) or Counter()
         labeled, found = set(labels), set(sizes)
         _check_count(len(found), by)
         ranks = []

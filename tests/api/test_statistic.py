@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 import ppistat
 from ppistat import CrossFit, Design, PPIError, PPIWarning, ppi_mean, ppi_statistic
 from ppistat.api.statistic import calls
-from ppistat.sampling.replicates import Replicates
+from ppistat.sampling.bootstrap import Replicates
 from ppistat.sampling.stages import Stage
 
 PREDICTOR = {"y": "f"}

@@ -12,6 +12,7 @@ from ...predictors.crossfit import CrossFit
 from ...predictors.failures import MissingPredictions
 from ...predictors.fixed import is_unfitted
 from ...predictors.singlefit import SingleFit
+from ...prepare.replicate_design import ReplicateDesign
 from ...tables.columns import require
 from ...tables.estimand import Estimand
 from ...tables.formulas.factors import Factor
@@ -64,6 +65,12 @@ def ppi_statistic(
     request = Request.of(locals())
     if not callable(function):
         raise PPIError(f"function must be a function of a DataFrame, not {show(function)}.")
+    for design in (request.design, request.survey):
+        if isinstance(design, ReplicateDesign) or (design and design.calibrated_to):
+            raise Refused(
+                "ppi_statistic draws its own resamples, so it takes no ReplicateDesign and no "
+                "calibrated_to=. Give the design's strata, clusters and weights."
+            )
     _check_count("resamples", resamples, _FEWEST_RESAMPLES)
     _check_count("random_state", random_state, 0)
     first, *others = _predicted_columns(request.predictor)

@@ -15,7 +15,7 @@ from ...equation.problem import Problem
 from ...errors import Notes, PPIError, listing, show
 from ...methods.debiased import Resampled
 from ...prepare.predicted_frames import PredictedFrames
-from ...sampling.replicates import Replicates, with_replacement
+from ...sampling.bootstrap import Replicates, with_replacement
 from . import schemes
 from .calls import Outcomes, Picker, Statistic, described
 from .pickers import Doubled, Reweighted, Thinned

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ...core.blocks import Array
 from ...core.threads import thread_count
 from ...errors import PPIError, listing, show
-from ...sampling.replicates import repeated, repeated_size, whole_counts
+from ...sampling.bootstrap import repeated, repeated_size, whole_counts
 from ...tables.progress import progress_bar
 
 Function: TypeAlias = Callable[[pd.DataFrame], "float | pd.Series | ArrayLike"]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.blocks import Array
-from ...sampling.replicates import Replicates, repeated, repeated_size
+from ...sampling.bootstrap import Replicates, repeated, repeated_size
 
 
 @dataclass(frozen=True)

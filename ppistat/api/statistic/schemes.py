@@ -9,8 +9,8 @@ import numpy as np
 from ...core.blocks import Array
 from ...equation.problem import Problem
 from ...prepare.second_phase import drawn_by_groups
+from ...sampling.bootstrap import with_replacement
 from ...sampling.groups import recoded
-from ...sampling.replicates import with_replacement
 from ...sampling.stages import Stage
 
 

@@ -38,6 +38,8 @@ class Reach:
     def entries(self, matrix: Matrix) -> Array:
         if self.places is None:
             return matrix
+        if isinstance(matrix, np.ndarray):
+            return np.take_along_axis(matrix, self.places, axis=1)
         rows = np.repeat(np.arange(len(matrix)), self.places.shape[1])
         return Factored.of(matrix).at(rows, self.places.ravel()).reshape(self.places.shape)
 

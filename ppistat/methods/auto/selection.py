@@ -122,7 +122,7 @@ def _average(groups: Sequence[Group], block: Block) -> Group:
 
 
 def predictor_groups(problem: Problem) -> list[Group]:
-    return prediction_groups(problem, _REACH)
+    return prediction_groups(problem, None if problem.totals_only else _REACH)
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ def choose_for_ranks(problem: Problem, target: Array, groups: Sequence[Group]) -
 
 def _bends(problem: Problem, column: Regressor) -> Group:
     values = column(problem.predictions[0])
-    if problem.sampling.df < _BENDS_FROM:
+    if problem.sampling.df < _BENDS_FROM or problem.totals_only:
         return []
     return [
         partial(_hinge, column, knot) for knot in np.unique(np.quantile(values, [0.25, 0.5, 0.75]))

@@ -71,6 +71,7 @@ def calibrate_outcome(
         regression_weights=weights,
         calibrated=True,
         remark=remark,
+        redo=lambda other: calibrate_outcome(other, columns, precision)[0].params,
     ), gap.spreads
 
 

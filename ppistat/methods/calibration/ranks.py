@@ -11,13 +11,15 @@ from scipy import special
 
 from ...core.blocks import Array, Block
 from ...core.linalg import least_squares
+from ...equation.domains import in_each_domain
 from ...equation.estimate import Estimate
 from ...equation.problem import Problem
+from ...equation.rectified import rectified
 from ...equation.steps import curve_of, step_estimate, thresholds
 from .regressors import Group, Regressor, Stepwise, constant, evaluate, prediction_groups
 from .scores import g_weights
 
-_KNOTS = 25
+_KNOTS, _FEWEST_IN_DOMAIN = 25, 10
 
 
 #: From the labels' normal scores and each predictor's columns: the regressors to use.
@@ -34,6 +36,8 @@ def by_bic(problem: Problem, target: Array, groups: Sequence[Group]) -> list[Reg
 
 def calibrate_ranks(problem: Problem, choose: Choice = by_bic) -> Estimate:
     """Reweight the labels so that they reproduce the pool's mean of P(y ≤ θ | predictions)."""
+    if problem.has_domains:
+        return in_each_domain(partial(_if_enough, choose), problem)
     family, labeled, weights = problem.family, problem.labeled, problem.sampling.weights
     copula = _copula(problem, choose)
     chances = [partial(_chance_below, *copula, special.ndtri(q)) for q in family.q]
@@ -63,6 +67,12 @@ def calibrate_ranks(problem: Problem, choose: Choice = by_bic) -> Estimate:
         calibrated=True,
         remark="The labels were calibrated on the ranks of the predictions.",
     )
+
+
+def _if_enough(choose: Choice, problem: Problem) -> Estimate:
+    if len(problem.labeled) < _FEWEST_IN_DOMAIN:
+        return rectified(problem, 0.0)
+    return calibrate_ranks(problem, choose)
 
 
 def _normal_scores(values: Array, column: int) -> Regressor:
