@@ -9,14 +9,13 @@ from functools import partial
 import numpy as np
 
 from ..equation.options import Missing, Options
-from ..errors import Notes, PPIError, Refused, known_keywords, listing, show
-from ..families.descriptive import Mean
+from ..errors import NoRoot, Notes, PPIError, known_keywords, listing, show
+from ..families.descriptive import Tallies
 from ..families.glm import Binomial
-from ..methods import METHODS
 from ..predictors.binding import LearnerUse
 from ..predictors.failures import MissingPredictions
 from ..prepare.battles import BattleLayout, encode_battles, points
-from ..prepare.confusion import AreaTerms, encode_cells
+from ..prepare.confusion import AreaTerms, encode_tallies
 from ..prepare.tables import TableRows, read_tables
 from ..results.derived import linear, mapped
 from ..results.metrics import METRICS, metrics_record
@@ -30,6 +29,8 @@ from ..tables.sources import Table
 from .model import Model
 from .request import Request, callers_scope
 from .types import DesignLike, Predictor
+
+_MORE = "Label more of those battles, or leave that system out."
 
 
 @known_keywords
@@ -72,9 +73,23 @@ class BradleyTerry(Model):
         super().__init__(rows)
         assert isinstance(rows.reader.layout, BattleLayout)
         self.exog_names = list(map(str, rows.reader.layout.systems))
+        self._one_sided = rows.reader.layout.one_sided(
+            rows.tables.labeled, rows.labeled.endog[:, 0]
+        )
 
     def _fit(self, options: Options) -> PPIResults:
-        results, count = super()._fit(options), len(self.exog_names)
+        try:
+            results, count = super()._fit(options), len(self.exog_names)
+        except NoRoot:
+            if self._one_sided:
+                raise NoRoot(
+                    f"{self._one_sided}, so the strengths are not finite. {_MORE}"
+                ) from None
+            raise
+        if self._one_sided:
+            Notes(results._record.notes).warn(
+                f"{self._one_sided}, so how far apart they are rests on the predictor. {_MORE}"
+            )
         centering = np.eye(count)[:, 1:] - 1 / count
         record = mapped(results._record, partial(linear, centering), self.exog_names)
         return PPIResults(record, self, results._prepared, None, options)
@@ -109,11 +124,11 @@ def ppi_metrics(
         raise PPIError("ppi_metrics needs classifier=, the column of the classes to be measured.")
     request = Request.of(locals())
     heading, further = request.inputs.heading, (classifier, *[score] * (score is not None))
-    estimand = Estimand.descriptive("Metrics", Mean(), outcome, heading, callers_scope(), by)
+    estimand = Estimand.descriptive("Metrics", Tallies(), outcome, heading, callers_scope(), by)
     require(further, heading.columns, heading.role)
     with request.reading(estimand):
         return Metrics(
-            request.rows(replace(estimand, further=further), encoder=encode_cells), score
+            request.rows(replace(estimand, further=further), encoder=encode_tallies), score
         )
 
 
@@ -136,17 +151,11 @@ class Metrics(Model):
         self.exog_names = [f"{kind}:{group}" for kind in kinds for group in self._groups] or kinds
 
     def _fit(self, options: Options) -> PPIResults:
-        if not METHODS[options.method].labels_are_random:
-            raise Refused(
-                f"method={options.method!r} does not go with ppi_metrics: it corrects shares."
-            )
         labeled, present = self._rows.labeled, np.array(self._domains.has_label)
         labels = np.zeros((len(present), labeled.endog.shape[1]))
         labels[present] = labeled.exog.T @ labeled.endog
-        cells, prepared = self._record(options, checks_labels=False)
-        record = metrics_record(
-            cells, len(self._classes), self._groups, labels, self._area_record(options)
-        )
+        tallies, prepared = self._record(options, checks_labels=False)
+        record = metrics_record(tallies, self._groups, labels, self._area_record(options))
         notes = Notes(record.notes)
         classes = self._classes
         notes.add(

@@ -12,7 +12,7 @@ from ..core.blocks import Array
 from ..errors import PPIError, known_keywords, show
 from ..prepare.choosing import Strata, first_counts
 from ..prepare.design import as_names
-from ..prepare.drawn import CLUSTERS, ORDER, ROUND, ROW, SIZE, STRATUM
+from ..prepare.drawn import CLUSTERS, DRAWN, ORDER, ROUND, ROW, SIZE, STRATUM
 from ..prepare.rounds import Candidates, EarlierRounds
 from ..tables.sources import Table
 from .request import open_table
@@ -60,7 +60,7 @@ def sample(
         >>> from ppistat import sample
         >>> rows = pd.DataFrame({"judge": [at / 999 for at in range(1000)]})
         >>> sample(rows, 100, "judge", outcome="y", random_state=0).shape
-        (100, 7)
+        (100, 8)
     """
     if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
         raise PPIError(f"n must be a whole number of rows, 1 or more, not {show(n)}.")
@@ -105,6 +105,7 @@ def _sheet(
     design = {
         STRATUM: np.array(list(map(str, strata.names)), object)[codes],
         SIZE: strata.sizes[codes],
+        DRAWN: np.bincount(codes)[codes],
         ROUND: earlier.rounds + 1,
         ORDER: np.arange(1, len(positions) + 1),
         ROW: positions,

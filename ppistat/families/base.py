@@ -35,6 +35,8 @@ class Family(ABC):
     canonical = True
     #: θ is a total over the N rows. U leaves out the term -θ, which enters the equation once.
     is_total = False
+    #: The small-sample correction may add errors that no label showed.
+    allows_for_unseen = True
     #: The levels of a quantile, whose U is a step function. Empty if U is smooth.
     q: tuple[float, ...] = ()
     #: U = (y - μ) ⊗ a, where neither `mean` μ nor `loadings` a depends on y.

@@ -55,6 +55,16 @@ class Mean(ResidualFamily):
 
 
 @dataclass(frozen=True)
+class Tallies(Mean):
+    """Means that are parts of an estimate. Bounds and floors would add up, so they get none."""
+
+    allows_for_unseen = False
+
+    def estimates_shares(self, block: Block) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
 class Total(Mean):
     """U = N y, with θ subtracted once. Weights need not sum to N: this is Horvitz-Thompson."""
 

@@ -33,6 +33,7 @@ class LabelShift(Method):
         **TUNING_REFUSES,
         Feature.NO_CLASSES: "it corrects shares, so it needs ppi_mean and one class in each label.",
         Feature.PREDICTED_COVARIATES: "it corrects the predictions of the outcome alone.",
+        Feature.DRAWN: "its rows were not chosen by their true class. Use method='auto'.",
         Feature.DESIGN: "the true class is what the labels were drawn by.",
     }
 

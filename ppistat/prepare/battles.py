@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.blocks import Array, Matrix
 from ..core.factored import WIDE, Factored, one_hot
+from ..core.linalg import dense
 from ..errors import Notes, PPIError, listing, show
 from ..predictors.failures import Substitution
 from ..tables.columns import (
@@ -50,6 +52,20 @@ class BattleLayout:
                     "has no labeled battle. Label some of its battles, or leave them out."
                 )
         return codes
+
+    def one_sided(self, frame: pd.DataFrame, won: Array) -> str:
+        """In words, the fewest systems that won, or lost, all their battles with the others."""
+        a, b = (one_hot(codes, len(self.systems)) for codes in self.codes(frame))
+        beat = dense(a.T @ (b * won[:, None]) + b.T @ (a * (1 - won)[:, None])) > 0
+        count, parts = connected_components(beat, connection="strong")
+        for inside in sorted((parts == part for part in range(count)), key=np.sum)[
+            : count * (count > 1)
+        ]:
+            for verb, graph in (("won", beat.T), ("lost", beat)):
+                if not graph[inside][:, ~inside].any():
+                    names = listing(compress(self.systems, inside))
+                    return f"{names} {verb} every labeled battle with the other systems"
+        return ""
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         a, b = (one_hot(codes - 1, len(self.systems) - 1) for codes in self.codes(frame))

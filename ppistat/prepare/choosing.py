@@ -75,7 +75,10 @@ class Strata:
         labels = np.bincount(strata, minlength=count)
         deviations = errors - group_means(errors, strata)[strata]
         squares = group_sums(np.square(deviations), strata, count).sum(axis=1)
-        return allocation.learned_rates(self.rates, squares, np.maximum(labels - 1, 0))
+        places = (
+            np.array([name.at + 0.5 for name in self.names]) / np.bincount(self.groups)[self.groups]
+        )
+        return allocation.learned_rates(self.rates, places, squares, np.maximum(labels - 1, 0))
 
     def counts(self, draws: int, rates: Array, taken: Array, what: str) -> Array:
         """How many more each stratum gets, so that groups are even and all rounds together fit."""
@@ -85,8 +88,8 @@ class Strata:
             raise PPIError(f"Only {(sizes - taken).sum():,} {what} are left to draw. Lower n.")
         if draws < (least - taken).sum():
             raise PPIError(
-                f"n gives {draws:,} {what}, but each of the {len(sizes):,} groups needs two for "
-                "its variance. Raise n, which counts rows."
+                f"n gives {draws:,} {what}, but a variance takes {(least - taken).sum():,}: two in "
+                "each group. Raise n, which counts rows."
             )
         bounds = (np.bincount(groups, each) for each in (least, sizes))
         totals = allocation.allocate(draws + taken.sum(), np.ones(groups.max() + 1), *bounds)

@@ -1,4 +1,4 @@
-"""A classifier's confusion table, and the area under its ROC curve, as means of an outcome."""
+"""A classifier's hits and errors, and the area under its ROC curve, as means of an outcome."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..core.linalg import row_kron
 from ..equation.problem import Problem
 from ..errors import Notes, PPIError, listing, show
 from ..predictors.failures import Substitution
@@ -63,51 +62,45 @@ class _OfClasses(Outcome):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cells(_OfClasses):
-    """A column for each true class and each class that is given, which runs fastest."""
+class Tallied(_OfClasses):
+    """For each class a column of hits, then one of misses, then one of false alarms."""
 
     classifier: Column
 
     def made(self, chances: Array, frame: pd.DataFrame) -> Array:
         classes = self.classes or []
-        given = codes_of(plain(frame[self.classifier]), classes, loosely=True)
-        chances = np.hstack([1 - chances, chances]) if len(classes) == 2 else chances
-        return row_kron(chances, np.eye(len(classes))[given])
+        codes = codes_of(plain(frame[self.classifier]), classes, loosely=True)
+        given = codes[:, None] == np.arange(len(classes))
+        true = np.hstack([1 - chances, chances]) if len(classes) == 2 else chances
+        return np.hstack([true * given, true * ~given, (1 - true) * given])
 
 
-def encode_cells(
+def encode_tallies(
     spec: Specification, tables: SplitRows, substitute: Substitution, notes: Notes
 ) -> Encoding:
     estimand, classifier = spec.estimand, spec.estimand.further[0]
-    classes = _classes(estimand.outcome(tables.rated), classifier, tables)
+    classes = _classes(estimand.outcome(tables.rated), classifier, tables, notes)
     truth = Outcome(estimand.outcome, spec.predictors.variable, classes, int(len(classes) == 2))
-    names: list[Level] = [f"{true} as {given}" for true in classes for given in classes]
-    outcome = Cells(truth.factor, truth.variable, names, truth=truth, classifier=classifier)
+    names: list[Level] = [f"{kind} {each}" for kind in ("hit", "miss", "alarm") for each in classes]
+    outcome = Tallied(truth.factor, truth.variable, names, truth=truth, classifier=classifier)
     domains = DomainLayout.learn(estimand.by, tables, notes)
-    return Encoding(
-        outcome,
-        domains,
-        Parameters.of_domains(estimand.family, outcome, domains, truth.factor.code),
-    )
+    parameters = Parameters.of_domains(estimand.family, outcome, domains, truth.factor.code)
+    return Encoding(outcome, domains, parameters)
 
 
-def _classes(labels: pd.Series, classifier: Column, tables: SplitRows) -> list[Level]:
-    """Those of the labels, and any others that the classifier gives."""
+def _classes(labels: pd.Series, classifier: Column, tables: SplitRows, notes: Notes) -> list[Level]:
+    """Those of the labels. Unless they are two, also any others that the classifier gives."""
     declared = isinstance(labels.dtype, pd.CategoricalDtype)
     own = labels.cat.categories.tolist() if declared else levels_of(labels)
-    given = pd.Series(
-        sorted_levels(tables.reduce(partial(_given, classifier), [classifier]) or ()), dtype=object
-    )
+    own = [int(each) if isinstance(each, float) and each % 1 == 0 else each for each in own]
+    found = tables.reduce(partial(_given, classifier), [classifier]) or ()
+    given = pd.Series(sorted_levels(found), dtype=object)
     if set(own) <= {0, 1} and set(given) <= {0, 1}:
         return [False, True] if labels.dtype.kind == "b" else [0, 1]
     others = given[codes_of(given, own, loosely=True) < 0].tolist()
     classes = [*own, *others] if declared else sorted_levels([*own, *others])
-    fractional = (as_floats(pd.Series(classes, dtype=object)) % 1 > 0).any()
-    if (
-        len(others) == len(given)
-        or len(classes) > _MOST_CLASSES
-        or (fractional and len(others) > 2)
-    ):
+    fractional = (as_floats(pd.Series(others, dtype=object)) % 1 > 0).sum() > 2
+    if len(others) == len(given) or len(classes) > _MOST_CLASSES or fractional:
         raise PPIError(
             f"classifier={show(classifier)} has {listing(given, 4)}, and the labels have "
             f"{listing(own, 4)}. Both must name the same classes, at most {_MOST_CLASSES}. Cut a "
@@ -115,6 +108,15 @@ def _classes(labels: pd.Series, classifier: Column, tables: SplitRows) -> list[L
         )
     if len(classes) < 2:
         raise PPIError(f"The labels and the classifier have only the class {listing(classes)}.")
+    if others and len(own) > 1:
+        effect = "as in scikit-learn it counts in the macro averages. If it is a slip, recode it"
+        if len(own) == 2:
+            classes = own
+            effect = (
+                "it counts as a wrong answer that is not positive. If it is a true class, make the "
+                "outcome a Categorical that lists it"
+            )
+        notes.warn(f"{show(classifier)} gives {listing(others)}, which no label has, so {effect}.")
     return classes
 
 
@@ -181,8 +183,8 @@ class AreaTerms(_OfClasses):
 
     @classmethod
     def of(cls, rows: TableRows, problem: Problem, score: Column) -> AreaTerms:
-        """From the model of the cells, which has the labels' weights."""
-        assert isinstance(rows.outcome, Cells) and isinstance(rows.reader.layout, DomainLayout)
+        """From the model of the tallies, which has the labels' weights."""
+        assert isinstance(rows.outcome, Tallied) and isinstance(rows.reader.layout, DomainLayout)
         truth = rows.outcome.truth
         if len(truth.levels or ()) != 2:
             raise PPIError(
@@ -195,7 +197,10 @@ class AreaTerms(_OfClasses):
         parts = rows.tables.reduce(lambda frame: [terms._read(frame, rows)], columns)
         codes, scores, weights = np.hstack(parts or [])
         own, own_scores, _ = terms._read(rows.tables.labeled, rows)
-        labels, label_weights = problem.labeled.endog[:, 2:].sum(axis=1), problem.sampling.weights
+        labels, label_weights = (
+            problem.labeled.endog[:, [1, 3]].sum(axis=1),
+            problem.sampling.weights,
+        )
         if rows.tables.source is None:  # the labels stand for all rows
             codes, scores, weights = own, own_scores, label_weights
         areas = []

@@ -20,6 +20,8 @@ from .design import Design
 STRATUM, SIZE, ROUND, ROW = "ppi_stratum", "ppi_size", "ppi_round", "ppi_row"
 #: The row's place in its sheet, and the name of the column whose groups were drawn whole.
 ORDER, CLUSTERS = "ppi_order", "ppi_clusters"
+#: How many rows of its stratum the sheet had, which shows if some were deleted.
+DRAWN = "ppi_drawn"
 _WEIGHT, _FRACTION = "<weight>", "<fraction>"
 
 
@@ -59,7 +61,9 @@ class DrawnDesign(Design):
                 raise PPIError(f"The sheets were drawn by different clusters: {listing(names)}.")
             clusters = next(iter(map(str, names)), None)
         design = cls(STRATUM, clusters, fpc=SIZE)
-        design.further = [name for name in (ROUND, ROW, ORDER) if name in columns]
+        # With ids, rounds may have been drawn from the rows in different orders.
+        wanted = (ROUND, ORDER, DRAWN, *[ROW] * (not inputs.on))
+        design.further = [name for name in wanted if name in columns]
         return design
 
 
@@ -73,14 +77,21 @@ def stopped_early(sample: pd.DataFrame, unknown: Array) -> bool:
 
 
 def as_drawn(
-    design: DrawnDesign, sample: pd.DataFrame, responded: Array, rows: int | None, notes: Notes
+    design: DrawnDesign,
+    sample: pd.DataFrame,
+    responded: Array,
+    units_there: int | None,
+    notes: Notes,
 ) -> tuple[Design, pd.DataFrame]:
     """The design of the rows that got a label, and those rows with its columns.
+
+    `units_there` are the rows, or clusters, that were handed in, if those are known.
 
     All rounds together are one stratified sample. Labels from before the first round are a simple
     random sample beside it, and the two are weighted by their numbers.
     """
-    _check_repeats(sample)
+    if ROW in design.further:
+        _check_repeats(sample)
     drawn = ~is_missing(sample[STRATUM])
     names, sizes = _strata(sample[drawn])
     codes = np.full(len(sample), len(names))
@@ -90,6 +101,7 @@ def as_drawn(
         units = pd.factorize(group_ids(sample[design.clusters]))[0]
 
     counts = np.bincount(codes[responded][first_rows(units[responded])], minlength=len(names) + 1)
+    _check_gaps(sample[drawn], responded[drawn], counts[:-1], notes)
     merged = np.append(_merged(names, counts[:-1], sizes), len(names))
     earlier, whole = counts[-1], sizes.sum() + counts[-1]
     share = earlier / counts.sum()
@@ -107,13 +119,10 @@ def as_drawn(
         weights = (
             weights[codes] * (np.bincount(units) / np.bincount(units, responded).clip(1))[units]
         )
+        _check_rows(whole, units_there, f"groups of {design.clusters!r}", notes)
     else:
         weights = weights[codes]
-        if rows is not None and rows != whole:
-            notes.warn(
-                f"The sheet's strata hold {whole:,.0f} rows, but there are {rows:,}. Hand in the "
-                "table that it was drawn from, and keep the sheet's rows that have no label."
-            )
+        _check_rows(whole, units_there, "rows", notes)
     notes.add(_words(design, sample, len(names), earlier))
     columns = {STRATUM: merged[codes], _WEIGHT: weights, _FRACTION: (counts / sizes)[codes]}
     resolved = Design(STRATUM, design.clusters, _WEIGHT, fpc=_FRACTION, lonely_psu="adjust")
@@ -134,8 +143,41 @@ def _strata(sheet: pd.DataFrame) -> tuple[list[Stratum], Array]:
     return names, by_stratum["min"][list(map(str, names))].to_numpy()
 
 
+def _check_rows(whole: float, rows: int | None, what: str, notes: Notes) -> None:
+    if rows is None or rows == whole:
+        return
+    message = (
+        f"The sheet's strata hold {whole:,.0f} {what}, but there are {rows:,}, so its weights "
+        "would bias the estimate. Hand in the whole sheet, with the table that it was drawn from "
+        "as population=. For a part of the rows, use by=."
+    )
+    if abs(rows - whole) > 0.01 * whole:
+        raise PPIError(message)
+    notes.warn(message)
+
+
+def _check_gaps(sheet: pd.DataFrame, responded: Array, counts: Array, notes: Notes) -> None:
+    """Rows that were passed over may be the hard ones. `counts` are each stratum's labels."""
+    if not (counts.all() or stopped_early(sheet, ~responded)):
+        raise PPIError(
+            f"{(counts == 0).sum()} of the sheet's {len(counts)} strata have no label, and it was "
+            f"not filled in from the top. Sort it by {ORDER}, and label from there."
+        )
+    if not {ROUND, ORDER, DRAWN} <= set(sheet):
+        return
+    rounds, order, drawn = (as_floats(sheet[name]).to_numpy() for name in (ROUND, ORDER, DRAWN))
+    cells = pd.Series(drawn).groupby([rounds, sheet[STRATUM].to_numpy(str)])
+    lacking = (cells.max() - cells.size()).groupby(level=0).sum()
+    by_round = pd.Series(order).groupby(rounds)
+    if deleted := lacking[by_round.max() > by_round.size()].sum():
+        notes.warn(
+            f"{deleted:,.0f} rows were deleted from the sheet, and not just from its end. That is "
+            "valid only if they are a random part of it. For a part of the rows, use by=."
+        )
+
+
 def _check_repeats(sample: pd.DataFrame) -> None:
-    if ROW in sample and (twice := sample[ROW].dropna().duplicated()).any():
+    if (twice := sample[ROW].dropna().duplicated()).any():
         raise PPIError(
             f"The row with {ROW} {show(sample[ROW].dropna()[twice.array].iloc[0])} is in the "
             "labels more than once. Remove the copy; or, for several raters, name the ids with on=."

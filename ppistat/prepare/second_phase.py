@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from ..errors import Notes, PPIError
 from ..sampling.groups import recoded
 from ..sampling.stages import Clusters, Nonresponse, Sampling, Stage
 from ..tables.columns import plain
+from ..tables.ids import joint_ids
 from ..tables.split import SplitRows
-from .design import Design, changed, is_weighted
+from .design import Design, as_names, changed, is_weighted
 from .drawn import DrawnDesign, as_drawn
 from .draws import Draw, given_weights, read_draws, stages_of, stratified
 from .frame import Frame, check_strata, check_weights, size_was_random
@@ -35,9 +37,8 @@ def design_sampling(
     """
     sample, counted = tables.sample, False
     if isinstance(design, DrawnDesign):
-        design, sample = as_drawn(
-            design, sample, tables.responded, None if frame is None else frame.rows, notes
-        )
+        there = _units_there(design, frame, tables)
+        design, sample = as_drawn(design, sample, tables.responded, there, notes)
         sampling = _of_respondents(design, sample, np.ones(len(sample), bool), False)
         return _subset(sampling, tables.kept[tables.responded])
     if design.strata is not None and not is_weighted(design):
@@ -74,6 +75,19 @@ def design_sampling(
         if sampling.classes is None:
             check_weights(design, frame, sampling, bool(tables.responded.all()), notes)
     return _subset(sampling, tables.kept[tables.responded])
+
+
+def _units_there(design: Design, frame: Frame | None, tables: SplitRows) -> int | None:
+    if frame is None or design.clusters is None:
+        return None if frame is None else frame.rows
+    key = as_names(design.clusters)
+    if not frame.complete >= set(key):
+        return None
+    return len(tables.reduce_unfiltered(partial(_distinct_ids, key), key) or ())
+
+
+def _distinct_ids(key: list[str], frame: pd.DataFrame) -> set[int]:
+    return set(np.unique(joint_ids(frame, key)).tolist())
 
 
 def _reading(pps: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -100,10 +101,14 @@ def counting_failures(
     try:
         yield
     except Failed:
-        raise PPIError(
-            f"{' '.join(failures(spec, tables, checked))} Give missing_predictions='fill', which "
-            "keeps the interval valid; or predict those rows again."
-        ) from None
+        found = " ".join(failures(spec, tables, checked))
+        remedy = (
+            "Give missing_predictions='fill', which keeps the interval valid; or predict those "
+            "rows again."
+        )
+        if re.search(r"failed in ([\d,]+) of the \1 rows", found):
+            remedy = "Code the predictions as the labels are coded."
+        raise PPIError(f"{found} {remedy}") from None
 
 
 def failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> Iterator[str]:

@@ -116,6 +116,8 @@ def _tried(series: Callable[[Array], pd.Series], params: Array) -> pd.Series:
 
 
 def _as_series(value: object, function: object) -> pd.Series:
+    if np.asarray(list(value.values()) if isinstance(value, Mapping) else value).dtype.kind == "b":
+        raise TypeError("true or false has no slope, so take a difference instead")
     if isinstance(value, pd.Series | Mapping):
         return pd.Series(value, dtype=float)
     values = np.asarray(value, float)

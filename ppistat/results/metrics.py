@@ -1,4 +1,4 @@
-"""A classifier's metrics, from the record of its confusion table."""
+"""A classifier's metrics, from the record of its hits, misses and false alarms."""
 
 from __future__ import annotations
 
@@ -11,74 +11,131 @@ from scipy.linalg import block_diag
 
 from ..core.blocks import Array, Matrix
 from ..core.inference import Inference, critical_value
-from ..core.linalg import dense, plus_diagonal
+from ..core.linalg import dense, plus_diagonal, rescaled, submatrix
+from ..covariance.corrections.unseen import UNSEEN_ERRORS
 from ..prepare.labels import by_group
-from .derived import differentiated, mapped
+from .derived import Map, mapped
+from .gain import labels_worth
 from .record import Record
 
 METRICS = ("accuracy", "precision", "recall", "specificity", "f1")
-_STEP = 1e-7
 
 
-def _parts(cells: Array) -> tuple[Array, Array]:
-    """Each metric's numerator and denominator for each class. `cells` is true by given."""
-    hits, true, given = cells.diagonal(), cells.sum(axis=1), cells.sum(axis=0)
-    whole, ones = cells.sum(), np.ones(len(cells))
-    above = [hits.sum() * ones, hits, hits, whole - true - given + hits, hits]
-    return np.array(above), np.array([whole * ones, given, true, whole - true, (true + given) / 2])
+def _sums(count: int) -> tuple[Array, Array]:
+    """What takes the tallies to each metric's numerator and denominator. Shape (5, classes, 3c).
+
+    Of two classes only the second is measured.
+    """
+    hits, misses, alarms = np.split(np.eye(3 * count), 3)
+    true, given, ones = hits + misses, hits + alarms, np.ones((count, 1))
+    right, whole = ones * hits.sum(axis=0), ones * true.sum(axis=0)
+    above = np.array([right, hits, hits, whole - true - alarms, hits])
+    below = np.array([whole, given, true, whole - true, (true + given) / 2])
+    return above[:, int(count == 2) :], below[:, int(count == 2) :]
 
 
-def _metrics(counted: Array, defined: Array, params: Array) -> Array:
-    """The mean over the `counted` classes. As in scikit-learn, one that is not `defined` adds 0."""
-    above, below = (part[:, counted] for part in _parts(params.reshape(len(counted), -1)))
-    values = np.divide(above, below, out=np.zeros(above.shape), where=defined[:, counted])
-    return np.where(defined[:, counted].any(axis=1), values.mean(axis=1), np.nan)
+def _by_class(tallies: Array) -> tuple[Array, Array, Array]:
+    """Each class's metrics, their Jacobian, and whether they are defined; if not, they are 0."""
+    above, below = _sums(len(tallies) // 3)
+    defined = below @ tallies > 1e-9
+    sizes = np.where(defined, below @ tallies, np.inf)
+    values = (above @ tallies / sizes).clip(0, 1)
+    return values, (above - values[..., None] * below) / sizes[..., None], defined
 
 
-def _counted(cells: Array) -> Array:
-    """Of two classes the second, and of more all that occur."""
-    return (
-        np.array([False, True])
-        if len(cells) == 2
-        else cells.sum(axis=0) + cells.sum(axis=1) > 1e-12
-    )
+def _counted(tallies: Array, census: bool) -> Array:
+    """The classes that are averaged. As in scikit-learn, one that surely is absent is not."""
+    defined = _by_class(tallies)[2][-1]
+    return defined if census and defined.any() else np.ones(len(defined), bool)
 
 
-def _of_groups(count: int, params: Array) -> tuple[Array, Array]:
+def _of_groups(groups: int, census: bool, params: Array) -> tuple[Array, Array]:
     """All metrics and their Jacobian. Both run through the groups fastest."""
-    groups = len(params) // count**2
-    values, jacobian = (
-        np.full((len(METRICS), groups), np.nan),
-        np.zeros((len(METRICS), groups, count**2, groups)),
-    )
+    values = np.full((len(METRICS), groups), np.nan)
+    jacobian = np.zeros((len(METRICS), groups, len(params) // groups, groups))
     for group, own in enumerate(params.reshape(-1, groups).T):
         if np.isnan(own).any():
             jacobian[:, group] = np.nan
             continue
-        cells = own.clip(0).reshape(count, count)
-        function = partial(_metrics, _counted(cells), _parts(cells)[1] > 1e-9)
-        values[:, group], jacobian[:, group, :, group] = differentiated(
-            function, np.full(count**2, _STEP), cells.ravel()
-        )
+        each, slopes, defined = (part[:, _counted(own, census)] for part in _by_class(own))
+        values[:, group] = np.where(defined.any(axis=1), each.mean(axis=1), np.nan)
+        jacobian[:, group, :, group] = slopes.mean(axis=1)
+    jacobian[np.isnan(values)] = np.nan
     return values.ravel(), jacobian.reshape(values.size, -1)
 
 
+def _guarded(tallies: Inference, metrics: Inference, labels: Array, unlabeled: float) -> Inference:
+    """With each class's variance between that of its unseen errors and the most it can have."""
+    changes = np.zeros((len(METRICS), len(labels)))
+    for group, counts in enumerate(labels):
+        own = np.arange(len(tallies.params)) % len(labels) == group
+        slopes = _by_class(np.nan_to_num(tallies.params[own]))[1]
+        variances = (slopes @ submatrix(tallies.cov, own) * slopes).sum(axis=2)
+        behind = (_sums(len(counts) // 3)[1] @ counts).clip(1)
+        # The classes of an average share the three errors.
+        errors = np.append(UNSEEN_ERRORS, [max(UNSEEN_ERRORS / behind.shape[1], 0.5)] * 4)
+        floors = np.minimum(errors[:, None] / behind, 0.25) / behind * unlabeled
+        moved = variances.clip(floors, 0.25) - variances
+        # Accuracy is the same for each class, and no average of them.
+        changes[:, group] = moved.mean(axis=1) / np.append(1, [moved.shape[1]] * 4)
+    variances = metrics.bse**2
+    wanted = np.clip(variances + changes.ravel(), variances / 100, 0.25)
+    shrunk = np.divide(wanted, variances, out=np.ones(len(wanted)), where=wanted < variances)
+    cov = plus_diagonal(rescaled(metrics.cov, np.sqrt(shrunk)), np.fmax(wanted - variances, 0.0))
+    return replace(metrics, cov=cov)
+
+
+def _with_pooled_df(metrics: Inference, tallies: Inference | None, function: Map) -> Inference:
+    """Welch's degrees of freedom, since the tallies of different classes come from other rows."""
+    assert tallies is not None
+    if tallies.noise is not None or np.isinf(tallies.df).any():
+        return metrics
+    parts = np.nan_to_num(np.square(function(tallies.params)[1]) * tallies.bse**2)
+    noise = np.square(parts) @ np.nan_to_num(1 / tallies.df)
+    df = np.divide(parts.sum(axis=1) ** 2, noise, out=metrics.df.copy(), where=noise > 0)
+    return replace(metrics, df=np.minimum(df, np.nanmax(tallies.df)))
+
+
 def metrics_record(
-    cells: Record, count: int, groups: Sequence[str], labels: Array, area: Record | None
+    tallies: Record, groups: Sequence[str], labels: Array, area: Record | None
 ) -> Record:
-    """`groups` is empty without `by`. `labels` counts the labels in each cell of each group."""
-    kinds = [*METRICS, *["auc"] * (area is not None)]
+    """`groups` is empty without `by`. `labels` has each group's tallies among its labeled rows."""
+    kinds, count = [*METRICS, *["auc"] * (area is not None)], labels.shape[1] // 3
     names = [f"{kind}:{group}" for kind in kinds for group in groups] or kinds
-    record = mapped(cells, partial(_of_groups, count), names[: len(METRICS) * max(len(groups), 1)])
+    unlabeled = 1 - tallies.n_labeled / tallies.nobs
+    function = partial(_of_groups, len(labels), not unlabeled)
+    record = mapped(tallies, function, names[: len(METRICS) * len(labels)])
+    if count > 2:
+        record = replace(
+            record,
+            inference=_with_pooled_df(record.inference, tallies.inference, function),
+            baseline=record.baseline
+            and _with_pooled_df(record.baseline, tallies.baseline, function),
+        )
+    if _is_guarded(record):
+        fit = _guarded(tallies.inference, record.inference, labels, unlabeled)
+        added = np.fmax(fit.bse**2 - record.inference.bse**2, 0.0) * record.n_labeled
+        record = replace(record, inference=fit, V2=plus_diagonal(record.V2, added))
+        if tallies.baseline is not None and record.baseline is not None:
+            baseline = _guarded(tallies.baseline, record.baseline, labels, unlabeled)
+            census = (record.target == "finite") / record.nobs
+            worth = labels_worth(fit.bse**2, baseline.bse**2, record.n_labeled, census)
+            record = replace(record, baseline=baseline, effective_n=worth)
+    behind, classes = (
+        (_sums(count)[1] @ labels.T).sum(axis=1),
+        labels[:, :count] + labels[:, count:-count],
+    )
+    behind[0] = classes.sum(axis=1)
     # A group's effective n counts its own labels.
-    own = np.tile(labels.sum(axis=1), len(METRICS)) / record.n_labeled
-    record = replace(record, effective_n=record.effective_n * own)
-    tables = labels.reshape(-1, count, count)
-    counts = np.array([_parts(each)[1][:, _counted(each)].sum(axis=1) for each in tables]).T.ravel()
-    record = _bounded(record, counts.clip(1))
+    own = np.tile(behind[0], len(METRICS)) / record.n_labeled
+    record = _bounded(replace(record, effective_n=record.effective_n * own), behind.ravel().clip(1))
     if area is not None:
-        record = _beside(record, _bounded_area(area, tables.sum(axis=2).clip(1)), names)
+        record = _beside(record, _bounded_area(area, classes.clip(1)), names)
     return replace(record, comparisons=by_group(kinds, groups) if groups else {})
+
+
+def _is_guarded(record: Record) -> bool:
+    return record.cov_type == "HC3" or record.method == "auto"
 
 
 def _bounded_area(record: Record, classes: Array) -> Record:
@@ -92,7 +149,7 @@ def _bounded_area(record: Record, classes: Array) -> Record:
     def floored(fit: Inference) -> Inference:
         return replace(fit, cov=plus_diagonal(fit.cov, np.fmax(floor - fit.bse**2, 0.0)))
 
-    if record.cov_type == "HC3" or record.method == "auto":
+    if _is_guarded(record):
         baseline = record.baseline and floored(record.baseline)
         record = replace(record, inference=floored(record.inference), baseline=baseline)
     return _bounded(record, 2 * classes.min(axis=1))

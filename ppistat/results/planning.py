@@ -136,10 +136,12 @@ class Plan:
         status = f": {self.n_more:,} more" if self._at_hand else ""
         if self.enough:
             status = f": the {self._at_hand:,} at hand are enough"
+        few = self._at_hand and self._precisions[0].df_per_label.min() * self._at_hand < FEWEST
+        caveat = " From so few labels this is rough, and often too many: plan again halfway."
         table = self.tidy().filter(["term", "width", "power"])
         return (
             f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}{status}. Without predictions, "
-            f"it takes {self.n_labels_only:,} labels.\n\n"
+            f"it takes {self.n_labels_only:,} labels.{caveat if few and self.n_more else ''}\n\n"
             f"{table.to_string(index=False, float_format='{:.4g}'.format)}"
         )
 

@@ -82,6 +82,7 @@ def plot_leaderboard(
     ax.set_ylim(heights[-1] - 0.6, 0.6)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
+    which = f" ({_label(term)})" if term else ""
     spans = zip(table["rank_low"], table["rank_high"], strict=True)
     right = ax.secondary_yaxis("right")
     right.set_ticks(heights, [str(low) if low == high else f"{low}–{high}" for low, high in spans])
@@ -89,7 +90,7 @@ def plot_leaderboard(
     right.spines["right"].set_visible(False)
     ax.set_title(f"Ranks ({level} for all together)", loc="right", fontsize="medium", x=1.08)
     ax.set_xlabel(
-        f"{_label(term or record.model)} of {_label(record.outcome)}, with {level} intervals"
+        f"{_label(record.model)} of {_label(record.outcome)}{which}, with {level} intervals"
     )
     return figure
 

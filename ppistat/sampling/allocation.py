@@ -7,10 +7,11 @@ import numpy as np
 from ..core.blocks import Array
 
 #: The share of labels that is spread evenly, since a predictor may be sure and wrong.
-FLOOR = 0.2
+FLOOR = 0.3
 UNITS_IN_STRATUM, MOST_STRATA = 25, 16
 _FEW_STRATA, _FEWEST_IN_STRATUM, _UNEVEN = 4, 8, 0.2
-_PRIOR_LABELS = 20  # a stratum's own errors count as much as the guess at this many labels
+_PRIOR_LABELS = 40  # the errors that were seen count as much as the guess at this many labels
+_REACH = 0.3
 
 
 def strata_count(draws: int, doubt: Array) -> int:
@@ -53,16 +54,23 @@ def allocate(total: int, shares: Array, least: Array, most: Array) -> Array:
     return counts
 
 
-def learned_rates(rates: Array, squares: Array, df: Array) -> Array:
-    """Each stratum's rate, moved from the guess toward the spread that its labels showed.
+def learned_rates(rates: Array, places: Array, squares: Array, df: Array) -> Array:
+    """Each stratum's rate, moved from the guess toward the spread that the labels showed.
 
-    `squares` are the sums of squared errors. Trusting few labels would bias the estimate, since
-    a stratum that happened to show no error would never be asked again.
+    `squares` are the sums of squared errors, and `places` run from 0 to 1 through each group.
+    Strata learn together with those near their place. One that trusted its own few labels would
+    bias the estimate: if it happened to show no error, it would not be asked again.
     """
     if not squares.sum() > 0:
         return rates
-    guess = rates**2 * squares.sum() / (df * rates**2).sum()
-    return np.sqrt((_PRIOR_LABELS * guess + squares) / (_PRIOR_LABELS + df))
+    places, codes = np.unique(places, return_inverse=True)
+    nearness = (1 - np.abs(places[:, None] - places) / _REACH).clip(0)
+    excess = squares / rates**2 * (df * rates**2).sum() / squares.sum()
+    seen, labels = (nearness @ np.bincount(codes, each) for each in (excess, df))
+    factors = np.sqrt((_PRIOR_LABELS + seen) / (_PRIOR_LABELS + labels))[codes]
+    return np.maximum(
+        rates * factors, FLOOR * np.average(rates * factors, weights=(df + 1) / rates)
+    )
 
 
 def interleaved(strata: Array, rng: np.random.Generator) -> Array:

@@ -157,8 +157,8 @@ def open_source(table: object, role: str, ids: Sequence[Column] = ()) -> Source:
         named = [name for name in ids if name in table.index.names and name not in table]
         table = table.assign(**{str(n): table.index.get_level_values(n) for n in named})
     source = as_source(table, role, ids)
-    path = table[0] if isinstance(table, list) and table else table
-    is_file = isinstance(path, str | os.PathLike | FileTable)
+    parts = table if isinstance(table, list | tuple) else [table]
+    is_file = any(isinstance(each, str | os.PathLike | FileTable) for each in parts[:100])
     if is_file and "ppi_stratum" in source.columns:
         source = source.map(unquoted)
     source.is_file = is_file

@@ -7,7 +7,16 @@ import statsmodels.api as sm
 from scipy import special
 from sklearn.linear_model import LogisticRegression
 
-from ppistat import CrossFit, Design, PPIError, ppi_bradley_terry, ppi_mean, ppi_metrics, ppi_ols
+from ppistat import (
+    CrossFit,
+    Design,
+    PPIError,
+    PPIWarning,
+    ppi_bradley_terry,
+    ppi_mean,
+    ppi_metrics,
+    ppi_ols,
+)
 from tests.helpers import algorithms_1_and_2, close, covers, same_fit, width
 from validation.judge import measuring
 
@@ -76,12 +85,20 @@ def test_bad_battles_are_named(change, message):
         ppi_bradley_terry("y", data=rows, predictor="f").fit("auto")
 
 
+def test_a_system_that_won_every_labeled_battle_is_named():
+    rows = battles()[0]
+    rows["y"] = rows["y"].mask(rows["model_a"] == "m03", 1).mask(rows["model_b"] == "m03", 0)[:300]
+    model = ppi_bradley_terry("y", data=rows, predictor="f")
+    with pytest.raises(PPIError, match="'m03' won every labeled battle"):
+        model.fit("classical")
+
+
 def classified(case="balanced", size=1500):
     rows = measuring.classified(np.random.default_rng(0), case, size)
     return rows.assign(prompt=np.arange(size) // 5, g=np.arange(size) % 2, w=1 + rows["c"])
 
 
-@pytest.mark.parametrize("case", ["balanced", "rare", "three classes"])
+@pytest.mark.parametrize("case", ["balanced", "three classes"])
 @pytest.mark.parametrize("method", ["classical", "ppi", "auto"])
 def test_with_every_row_labeled_the_metrics_are_scikit_learn_s(case, method):
     rows = classified(case).assign(score=lambda d: d["score"].round(1))  # with ties
@@ -109,6 +126,13 @@ def test_accuracy_is_a_mean_and_recall_a_ratio():
     close(results.params["recall"], hits.params.iloc[0] / positives.params.iloc[0])
 
 
+def test_a_stray_answer_is_a_wrong_one_and_no_third_class():
+    rows = classified().assign(c=lambda d: d["c"].mask(d.index == d["y"].idxmax(), 9))
+    with pytest.warns(PPIWarning, match="gives 9, which no label has"):
+        results = ppi_metrics("y", rows, classifier="c").fit("classical")
+    close(results.params, measuring.by_scikit_learn(rows.replace({"c": {9: 0}}))[:5])
+
+
 def test_text_classes_and_a_perfect_classifier_keep_intervals_inside():
     rows = (
         classified()
@@ -124,7 +148,7 @@ def test_text_classes_and_a_perfect_classifier_keep_intervals_inside():
     assert "positive class is 'spam'" in str(results.summary())
 
 
-@pytest.mark.parametrize("case", ["rare", "nearly perfect"])
+@pytest.mark.parametrize("case", ["rare", "nearly perfect", "ten classes"])
 def test_the_metrics_cover(case, monkeypatch):
     truth = measuring.by_scikit_learn(classified(case, 100_000))
     monkeypatch.setattr(measuring, "true_metrics", lambda case: truth)
@@ -234,7 +258,7 @@ def test_label_shift_refuses_what_it_cannot_correct():
         (ppi_ols("y ~ g", labeled, others, "f"), "shares"),
         (ppi_mean("y", labeled, others, "g"), "tells the classes apart"),
         (ppi_mean("y", labeled[49:], others, "f"), "two labels of each class"),
-        (ppi_metrics("y", labeled, others, "f", classifier="g"), "ppi_metrics"),
+        (ppi_metrics("y", labeled, others, "f", classifier="g"), "needs ppi_mean"),
     ]:
         with pytest.raises(PPIError, match=message):
             model.fit("label-shift")

@@ -168,7 +168,7 @@ def test_three_rounds_cover_and_beat_a_random_sample():
         (lambda: sample(ROWS, 3001, "f"), "Only 3,000 rows"),
         (lambda: sample(ROWS, 2.5, "f"), "whole number"),
         (lambda: sample(ROWS, 50, "ff"), "'ff'"),
-        (lambda: sample(ROWS, 5, "f", by="system"), "each of the 3 groups"),
+        (lambda: sample(ROWS, 5, "f", by="system"), "takes 6: two in each group"),
         (lambda: sample(ROWS, 50, "f", uncertainty="x"), "must be 0 or more"),
         (lambda: sample(ROWS, 50, LinearRegression()), "no learner"),
         (lambda: sample(ROWS, 50, "f", labeled=filled(100)), "outcome="),
@@ -184,9 +184,25 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-def test_another_table_than_was_drawn_from_is_noticed():
-    with pytest.warns(PPIWarning, match="strata hold 3,000 rows, but there are 3,100"):
-        ppi_mean("y", filled(100), ROWS.assign(f=ROWS["f"] + 1e-9), "f")
+def test_a_filtered_sheet_or_table_is_noticed():
+    sheet, paired = filled(200, by="system"), filled(360, clusters="prompt")
+    for labeled in (sheet, paired):
+        with pytest.raises(PPIError, match="would bias the estimate"), pytest.warns(PPIWarning):
+            ppi_mean("y", labeled.query("prompt < 250"), population=ROWS[:1500], predictor="f")
+    with pytest.warns(PPIWarning, match="rows were deleted"):
+        model(sheet[(sheet["y"] == 1) | (sheet["ppi_order"] % 2 == 0)])
+    with pytest.raises(PPIError, match="strata have no label"), pytest.warns(PPIWarning):
+        model(sheet.assign(y=sheet["y"].where(sheet["f"] > 0.5)))
+    own = ppi_mean(
+        "y", sheet.query("system == 'B'"), population=ROWS.query("system == 'B'"), predictor="f"
+    )
+    close(own.fit().params, model(sheet, by="system").fit().params[["B"]])
+
+
+def test_with_ids_a_later_round_may_come_from_rows_in_another_order(tmp_path):
+    write_table(first := filled(300), tmp_path / "first.csv")
+    second = sample(ROWS[::-1], 300, "f", labeled=first, outcome="y", on="id").assign(y=Y)
+    assert model([tmp_path / "first.csv", second], on="id").fit().n_labeled == 600
 
 
 @settings(max_examples=100)

@@ -12,7 +12,8 @@ from ppistat import ppi_mean, ppi_metrics, sample
 from .. import runner
 
 LABELS, ROWS = 100, 3000
-CLASSIFIERS = ("balanced", "rare", "nearly perfect", "soft judge", "three classes", "sampled")
+CLASSIFIERS = ("balanced", "rare", "nearly perfect", "soft judge", "sampled")
+CLASSIFIERS += ("three classes", "ten classes", "uneven classes")
 #: The share of passes, and how often the judge is right on passes and on fails.
 SHIFTS = {"good": (0.8, 0.95, 0.8), "weak": (0.3, 0.8, 0.7), "rare": (0.05, 0.9, 0.95)}
 SHIFTS |= {"nearly exact": (0.7, 0.99, 0.98)}
@@ -20,6 +21,12 @@ SHIFTS |= {"nearly exact": (0.7, 0.99, 0.98)}
 
 def classified(rng, case, size):
     """The truth y, a classifier c with its score, and a judge f who leans to the classifier."""
+    if case in ("ten classes", "uneven classes"):
+        shares = np.ones(10) if case == "ten classes" else 0.45 ** np.arange(6)
+        y, wrong, misread = rng.choice(len(shares), (3, size), p=shares / shares.sum())
+        c = np.where(rng.random(size) < 0.7, y, wrong)
+        f = np.select([rng.random(size) < 0.85, rng.random(size) < 0.5], [y, c], misread)
+        return pd.DataFrame({"y": y, "c": c, "f": f})
     latent, slip, misread = rng.normal(size=(3, size))
     cuts = {"rare": [1.1], "three classes": [-0.3, 0.8]}.get(case, [0.2])
     score = latent + (0.12 if case == "nearly perfect" else 0.7) * slip
@@ -48,7 +55,7 @@ def measured(rng, case):
     labeled, others = rows[:LABELS], rows.drop(columns="y")
     if case == "sampled":
         labeled = sample(others, LABELS, "f", outcome="y", random_state=rng).assign(y=rows["y"])
-    score = None if case == "three classes" else "score"
+    score = None if case.endswith("classes") else "score"
     model = ppi_metrics("y", labeled, population=others, predictor="f", classifier="c", score=score)
     return [
         *runner.intervals(model.fit("auto"), truth, method="auto"),

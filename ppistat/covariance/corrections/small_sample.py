@@ -55,7 +55,7 @@ class SmallSample(Correction):
         )
 
     def floor(self, influence: Influence) -> Matrix | float:
-        return unseen_errors(influence)
+        return unseen_errors(influence) if influence.problem.family.allows_for_unseen else 0.0
 
     def df(self, influence: Influence, total: Total) -> Array:
         return satterthwaite(total.units, total.matrix, _most_df(influence))

@@ -44,8 +44,8 @@ def as_source(table: Any, role: str, ids: Sequence[Column] = ()) -> Source:
         return from_paths([table], role, ids=ids)
     if _is_list_of(table, (str, os.PathLike)):
         return from_paths(table, role, ids=ids)
-    if _is_list_of(table, (pd.DataFrame,)):
-        return frame_source(pd.concat(table), role)
+    if _is_list_of(table, (pd.DataFrame, str, os.PathLike)):
+        return frame_source(pd.concat(as_source(t, role, ids).collect(None) for t in table), role)
     if _is_list_of(table, (Mapping,)):
         return frame_source(from_records(table), role)
     library, kind = type(table).__module__.partition(".")[0].strip("_"), type(table).__name__
