@@ -73,7 +73,7 @@ def _guarded(tallies: Inference, metrics: Inference, labels: Array, unlabeled: f
         variances = (slopes @ submatrix(tallies.cov, own) * slopes).sum(axis=2)
         behind = (_sums(len(counts) // 3)[1] @ counts).clip(1)
         # The classes of an average share the three errors.
-        errors = np.append(UNSEEN_ERRORS, [max(UNSEEN_ERRORS / behind.shape[1], 0.5)] * 4)
+        errors = np.append(UNSEEN_ERRORS, [max(UNSEEN_ERRORS / behind.shape[1], 1.0)] * 4)
         floors = np.minimum(errors[:, None] / behind, 0.25) / behind * unlabeled
         moved = variances.clip(floors, 0.25) - variances
         # Accuracy is the same for each class, and no average of them.
@@ -86,14 +86,14 @@ def _guarded(tallies: Inference, metrics: Inference, labels: Array, unlabeled: f
 
 
 def _with_pooled_df(metrics: Inference, tallies: Inference | None, function: Map) -> Inference:
-    """Welch's degrees of freedom, since the tallies of different classes come from other rows."""
+    """Welch's degrees of freedom for independent tallies, over the three that one error moves."""
     assert tallies is not None
     if tallies.noise is not None or np.isinf(tallies.df).any():
         return metrics
     parts = np.nan_to_num(np.square(function(tallies.params)[1]) * tallies.bse**2)
-    noise = np.square(parts) @ np.nan_to_num(1 / tallies.df)
+    noise = 3 * np.square(parts) @ np.nan_to_num(1 / tallies.df)
     df = np.divide(parts.sum(axis=1) ** 2, noise, out=metrics.df.copy(), where=noise > 0)
-    return replace(metrics, df=np.minimum(df, np.nanmax(tallies.df)))
+    return replace(metrics, df=np.maximum(np.minimum(df, np.nanmax(tallies.df)), metrics.df))
 
 
 def metrics_record(
