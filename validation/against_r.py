@@ -12,7 +12,7 @@ from scipy import stats
 import ppistat
 from ppistat.r import session
 
-from . import r_cases, r_phase_cases, runner
+from . import r_cases, r_phase_cases, r_weight_cases, runner
 
 FOLDER = runner.HERE / "r"
 STORED = FOLDER / "outputs.json"
@@ -22,7 +22,7 @@ INSTALL = "apt-get install r-base-core r-base-dev r-cran-survey r-cran-sandwich"
 
 def all_cases():
     paper, glm, survey = r_cases.paper_cases(), r_cases.glm_cases(), r_cases.survey_cases()
-    return [*paper, *glm, *survey, *r_phase_cases.cases()]
+    return [*paper, *glm, *survey, *r_phase_cases.cases(), *r_weight_cases.cases()]
 
 
 def quantity(results, name, z):
@@ -37,6 +37,8 @@ def quantity(results, name, z):
         "upper": lambda: bounds[1],
         "wald": lambda: results.wald_test(np.eye(len(bounds))).statistic,
         "df": lambda: results.df_resid,
+        "deff": lambda: results.tidy()["design_effect"],
+        "cv": lambda: results.tidy()["cv"],
         "each df": lambda: results.tidy()["df"],
     }[name]()
 

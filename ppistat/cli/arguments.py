@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn, get_args
 
@@ -13,10 +14,30 @@ from ..families.resolve import FAMILIES
 from ..methods import METHODS
 from ..predictors.failures import MissingPredictions
 from ..prepare.design import PPS, LonelyPSU
+from ..prepare.replicate_design import ReplicateType
 from ..results.pairwise import Adjustment
 
 TABLES = ("labeled", "unlabeled", "population", "data")
-DESIGN_OPTIONS = ("strata", "clusters", "weights", "probs", "fpc", "lonely_psu", "pps")
+DESIGN_OPTIONS = (
+    "strata",
+    "clusters",
+    "weights",
+    "probs",
+    "fpc",
+    "lonely_psu",
+    "pps",
+    "calibrated_to",
+)
+REPLICATE_OPTIONS = (
+    "replicates",
+    "replicate_type",
+    "scale",
+    "rscales",
+    "rho",
+    "mse",
+    "combined_weights",
+    "degf",
+)
 PLAN_OPTIONS = ("width", "power", "effect", "term", "budget", "label_cost", "prediction_cost")
 
 
@@ -38,6 +59,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"ppistat: error: {' '.join(message.split())}. See {self.prog} --help.\n")
 
 
+def given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
 def _listed(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
@@ -51,6 +76,7 @@ _FITTING = {
     "fit": ("FORMULA", "a regression, such as 'y ~ x1 + C(g)'; a formula is run as code"),
     "mean": ("OUTCOME", "the mean of a column, or the shares of its classes"),
     "total": ("OUTCOME", "the total of a column"),
+    "ratio": ("OUTCOME", "the total of a column over that of --denominator"),
     "quantile": ("OUTCOME", "quantiles of a column"),
     "bradley-terry": ("OUTCOME", "the strengths of systems, from battles between them"),
     "metrics": ("OUTCOME", "a classifier's accuracy, precision, recall, specificity and F1"),
@@ -103,8 +129,13 @@ def _add_model(command: argparse.ArgumentParser, name: str) -> None:
         add("--link", help="such as log or probit (default: the family's own)")
         add("--offset", metavar="COLUMN")
         add("--exposure", metavar="COLUMN")
-    if name in ("mean", "total", "metrics", "plan"):
+    if name in ("mean", "total", "ratio", "quantile", "metrics", "plan"):
         add("--by", **_COLUMNS, help="estimate within these domains")
+    if name in ("mean", "total", "ratio", "plan"):
+        about = "the population's size and totals, in place of its rows, as size=6194,x=3914069; "
+        add("--totals", metavar="LIST_OR_FILE", help=about + "or a file with a row for each group")
+    if name == "ratio":
+        add("--denominator", metavar="COLUMN", required=True)
     if name == "quantile":
         about = "such as 0.25,0.5 (default: 0.5)"
         add("--q", "-q", type=_levels, action="extend", metavar="LEVELS", help=about)
@@ -154,6 +185,16 @@ def _add_design(command: argparse.ArgumentParser, title: str, prefix: str, what:
         add(f"--{prefix}{name}", **_COLUMNS)
     add(f"--{prefix}lonely-psu", choices=get_args(LonelyPSU))
     add(f"--{prefix}pps", choices=get_args(PPS))
+    add(f"--{prefix}calibrated-to", **_COLUMNS, help="what the weights were calibrated to")
+    add(f"--{prefix}replicates", metavar="PATTERN", help="replicate weights, also as A,B,...")
+    add(f"--{prefix}replicate-type", choices=get_args(ReplicateType))
+    add(f"--{prefix}scale", type=float, help="of the replicates' variance, if not the type's own")
+    add(f"--{prefix}rscales", type=_levels, metavar="NUMBERS", help="a factor for each replicate")
+    add(f"--{prefix}rho", type=float, help="Fay's coefficient")
+    yes_or_no = partial(add, action=argparse.BooleanOptionalAction)
+    yes_or_no(f"--{prefix}mse", help="center the replicates at the full sample's estimate")
+    yes_or_no(f"--{prefix}combined-weights", help="replicates are weights (default), not factors")
+    add(f"--{prefix}degf", type=int, help="the replicates' degrees of freedom")
 
 
 def _add_rows(command: argparse.ArgumentParser) -> None:

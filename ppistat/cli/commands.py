@@ -19,9 +19,10 @@ from ..results.results import PPIResults
 from ..tables.files.locate import as_path, write_whole
 from ..tables.files.writing import as_csv, write_table
 from . import views
+from .arguments import given
 from .demo import demo
 from .files import tables
-from .models import fitted, given
+from .models import fitted
 from .wording import as_flags
 
 _SAMPLE_OPTIONS = ("predictor", "by", "clusters", "uncertainty", "outcome", "on", "random_state")

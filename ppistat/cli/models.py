@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from ..api import evaluation, functions
@@ -13,16 +13,11 @@ from ..api.statistic.model import StatisticModel
 from ..errors import PPIError, show
 from ..families.resolve import as_family, with_link
 from ..predictors.targets import UNNAMED
-from ..prepare.design import Design
 from ..results.results import PPIResults
 from ..tables.files.locate import as_path, read_bytes
-from .arguments import DESIGN_OPTIONS
+from .arguments import given
+from .designs import design, totals
 from .files import tables
-from .wording import as_flags
-
-
-def given(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def _regression(
@@ -50,7 +45,8 @@ _MODELS: dict[str, tuple[Callable[..., Model | StatisticModel], str, tuple[str, 
     "fit": (_regression, "a formula", ("family", "link", "offset", "exposure")),
     "mean": (functions.ppi_mean, "a mean", ("by",)),
     "total": (functions.ppi_total, "a total", ("by",)),
-    "quantile": (functions.ppi_quantile, "a quantile", ("q",)),
+    "quantile": (functions.ppi_quantile, "a quantile", ("q", "by")),
+    "ratio": (functions.ppi_ratio, "a ratio", ("denominator", "by")),
     "bradley-terry": (evaluation.ppi_bradley_terry, "battles", ("a", "b")),
     "metrics": (evaluation.ppi_metrics, "metrics", ("classifier", "score", "by")),
     "statistic": (_statistic, "a statistic", ("resamples", "random_state")),
@@ -68,14 +64,11 @@ def _planned(options: Namespace) -> str:
 
 def _shared_arguments(options: Namespace) -> dict[str, Any]:
     arguments = given(options, ("on", "missing", "missing_predictions")) | tables(options)
-    if design := given(options, DESIGN_OPTIONS):
-        arguments["design"] = Design(**design)
-    if survey := given(options, [f"survey_{name}" for name in DESIGN_OPTIONS]):
-        survey = {name.removeprefix("survey_"): value for name, value in survey.items()}
-        try:
-            arguments["survey"] = Design(**survey)
-        except PPIError as error:
-            raise PPIError(as_flags(str(error)).replace("--", "--survey-")) from None
+    arguments |= {"design": design(options, ""), "survey": design(options, "survey_")}
+    if getattr(options, "totals", None):
+        if "population" in arguments:
+            raise PPIError("Give --population or --totals, not both.")
+        arguments["population"] = totals(options.totals, options.by or [])
     arguments["predictor"] = options.predictor
     if options.predicted:
         own = {UNNAMED: options.predictor} if options.predictor else {}

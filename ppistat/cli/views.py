@@ -12,8 +12,7 @@ import pandas as pd
 
 from ..results.results import PPIResults
 from ..results.summary import Tables, fact_rows, figure
-from .arguments import PLAN_OPTIONS
-from .models import given
+from .arguments import PLAN_OPTIONS, given
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 
 from ..errors import FILE_OPTIONS
-from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, TABLES
+from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, REPLICATE_OPTIONS, TABLES
 
 _OTHERS = (
     "predictor method cov_type target missing missing_predictions on family link lam by offset "
     "exposure q alpha outcome uncertainty random_state classifier score sequential resamples a b "
     "adjust"
 )
-_NAMES = "|".join([*TABLES, *FILE_OPTIONS, *DESIGN_OPTIONS, *PLAN_OPTIONS, *_OTHERS.split()])
+_NAMES = "|".join(
+    [*TABLES, *FILE_OPTIONS, *DESIGN_OPTIONS, *REPLICATE_OPTIONS, *PLAN_OPTIONS, *_OTHERS.split()]
+)
 _KEYWORD = re.compile(rf"(?<![\w'(])({_NAMES})=('[^']*'|\[[.]*\]|\d+)?")
 
 #: Advice that only a program can follow, and what does the same from the command line.
@@ -37,6 +39,7 @@ PHRASES = {
     "cov_kwds={'groups': 'column'}": "--groups COLUMN",
     "cov_kwds['groups']": "--groups",
     "cov_kwds goes": "--groups goes",
+    "Totals goes in population=, with": "--totals goes with",
     "pool=False": "--no-pool",
     "Give a Design weights=": "Give weights=",
     "as survey=": "as --survey-weights and so on,",
@@ -57,6 +60,8 @@ def as_flags(message: str) -> str:
     message = re.sub(
         r"predictor=\{('[^']*'): 'column', \.\.\.\}", r"--predicted \1 COLUMN", message
     )
+    message = message.replace("combined_weights=False", "--no-combined-weights")
+    message = message.replace("combined_weights=True", "--combined-weights")
     for python, flags in PHRASES.items():
         message = message.replace(python, flags)
     return _KEYWORD.sub(flag, message.replace("--design-", "--")).strip()

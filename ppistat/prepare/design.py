@@ -98,6 +98,8 @@ class Design:
             for k, v in vars(self).items()
             if v is not None and (k, v) != ("lonely_psu", "fail") and k not in _HIDDEN
         }
+        if self.calibration_weights is not None:
+            given["calibrated_to"] = f"{len(as_names(self.calibrated_to))} variables"
         return f"Design({', '.join(f'{key}={value!r}' for key, value in given.items())})"
 
     def among(self, columns: Sequence[Hashable]) -> Design:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, Block
-from ..errors import Notes, PPIError, Refused
+from ..errors import Notes, PPIError
 from ..sampling.groups import recoded
 from ..sampling.stages import Calibration, Clusters, Nonresponse, Sampling, Stage
-from ..tables.columns import Column, plain, unique
+from ..tables.columns import plain
+from ..tables.ids import joint_ids
 from ..tables.split import SplitRows
 from .calibrated import calibrated_rows
 from .design import Design, as_names, changed, is_weighted
@@ -39,9 +39,8 @@ def design_sampling(
     """
     sample, counted = tables.sample, False
     if isinstance(design, DrawnDesign):
-        design, sample = as_drawn(
-            design, sample, tables.responded, None if frame is None else frame.rows, notes
-        )
+        there = _units_there(design, frame, tables)
+        design, sample = as_drawn(design, sample, tables.responded, there, notes)
         sampling = _of_respondents(design, sample, np.ones(len(sample), bool), False)
         return sampling.among(tables.kept[tables.responded])
     if isinstance(design, ReplicateDesign):
@@ -100,6 +99,19 @@ def _calibrated(
     kept = np.ones(len(sample), bool)
     calibration = Calibration(calibrated_rows(design, sample), sampling.stages, kept)
     return replace(sampling, calibration=calibration)
+
+
+def _units_there(design: Design, frame: Frame | None, tables: SplitRows) -> int | None:
+    if frame is None or design.clusters is None:
+        return None if frame is None else frame.rows
+    key = as_names(design.clusters)
+    if not frame.complete >= set(key):
+        return None
+    return len(tables.reduce_unfiltered(partial(_distinct_ids, key), key) or ())
+
+
+def _distinct_ids(key: list[str], frame: pd.DataFrame) -> set[int]:
+    return set(np.unique(joint_ids(frame, key)).tolist())
 
 
 def _reading(pps: str) -> str:
@@ -199,30 +211,6 @@ def _response_rates(draw: Draw, weights: Array, responded: Array) -> Array:
             "weight. Label some of them, or merge the stratum."
         )
     return np.divide(answered, whole, out=np.ones(len(whole)), where=whole > 0)
-
-
-def check_domains(
-    design: Design | None, survey: Design | None, by: Sequence[Column], tables: SplitRows
-) -> None:
-    """Refuse where R's option survey.adjust.domain.lonely would give another variance."""
-    for each in (design, survey):
-        if not (by and each is not None and each.adjusts_domains):
-            continue
-        cells, key = unique(by, as_names(each.strata)), as_names(each.clusters)[:1]
-        columns = unique(cells, key)
-        rows = tables.labeled[columns]
-        if each is survey:
-            rows = pd.concat(tables.reduce(partial(_selected, columns), columns) or [])
-        if (rows.drop_duplicates() if key else rows).groupby(cells, observed=True).size().min() < 2:
-            raise Refused(
-                "A domain has a single unit in some stratum, and survey.adjust.domain.lonely is "
-                "not supported. Set that option to FALSE: such a stratum then counts its other "
-                "units as zeros."
-            )
-
-
-def _selected(columns: list[Column], frame: pd.DataFrame) -> list[pd.DataFrame]:
-    return [frame[columns]]
 
 
 def label_sampling(

@@ -35,8 +35,9 @@ from .first_phase import first_phase_of
 from .frame import Frame
 from .groups import group_columns
 from .labels import check_label_count, check_range
+from .lonely import check_domains
 from .problem import Predictions, Rows
-from .second_phase import check_domains, design_sampling
+from .second_phase import design_sampling
 from .specification import Specification, counting_failures, failures, split_tables, stand_ins
 from .totals import StandIns
 

@@ -46,7 +46,7 @@ class Totals:
             raise PPIError(f"totals must be a dict or a DataFrame, not {show(totals)}.")
         if isinstance(totals, pd.DataFrame) and not self._by_group:
             raise PPIError("With a DataFrame of totals, size must be a Series of the same groups.")
-        columns = {}
+        columns: dict[str, pd.Series] = {}
         for name, value in () if totals is None else totals.items():
             if isinstance(value, pd.DataFrame if self._by_group else Mapping | pd.Series):
                 named = {f"{name}[{level}]": own for level, own in dict(value).items()}

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.blocks import Array
 from ..errors import PPIError, listing
-from ..prepare.design import Design
+from ..prepare.design import Design, changed
+from ..prepare.replicate_design import ReplicateDesign
 from .frames import as_list, decode_frame
 
 Encoded = dict[str, Any]
@@ -33,8 +34,14 @@ def in_phase_two(survey: Encoded) -> Array:
 
 
 def _design(encoded: Encoded) -> Design:
-    # Version 0.1 of the R package sends neither probs nor pps.
-    return Design(
+    if replicates := as_list(encoded.get("replicates")):
+        numbers = {"rscales": as_list(encoded["rscales"]), "degf": encoded["degf"]}
+        made = ReplicateDesign(
+            encoded["weights"], replicates, "other", mse=encoded["mse"], **numbers
+        )
+        return changed(made, type=encoded["type"], scale=1.0)
+    # Version 0.1 of the R package sends only strata, clusters, weights, fpc and lonely_psu.
+    design = Design(
         strata=encoded["strata"],
         clusters=as_list(encoded["clusters"]) or None,
         weights=encoded["weights"],
@@ -42,6 +49,12 @@ def _design(encoded: Encoded) -> Design:
         fpc=as_list(encoded["fpc"]) or None,
         lonely_psu=encoded["lonely_psu"],
         pps=encoded.get("pps", "replacement"),
+        calibrated_to=as_list(encoded.get("calibrated_to")) or None,
+    )
+    return changed(
+        design,
+        calibration_weights=encoded.get("calibration_weights"),
+        adjusts_domains=bool(encoded.get("adjusts_domains")),
     )
 
 

@@ -10,7 +10,7 @@ from validation import against_r
 HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("part", ["paper", "glm", "survey", "phases"])
+@pytest.mark.parametrize("part", ["paper", "glm", "survey", "phases", "weights"])
 def test_the_stored_outputs_of_r_agree(part):
     cases = [c for c in against_r.all_cases() if c.name.startswith(part) and not c.needs_r]
     table = against_r.compare(

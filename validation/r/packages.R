@@ -48,3 +48,11 @@ survey_rectified <- function(formula, family, outcome, design, rows) {
 survey_by <- function(formula, statistic, design, shift = 0) {
   answer(survey::svyby(formula, ~g, design, statistic, covmat = TRUE), shift)
 }
+
+# Each domain's difference estimator of the total of y, over its known total of `denominator`.
+difference_by <- function(design, rows, denominator) {
+  gaps <- with(design$variables, outer(g, sort(unique(g)), "==") * (y - y_hat))
+  rectifier <- survey::svytotal(gaps, design)
+  sizes <- c(tapply(denominator, rows$g, sum))
+  list(estimate = (c(tapply(rows$y_hat, rows$g, sum)) + coef(rectifier)) / sizes, cov = vcov(rectifier) / outer(sizes, sizes))
+}

@@ -12,14 +12,36 @@ read_phases <- function(design, survey) {
   }
   second <- if (!is.null(design)) encode_design(design)
   first <- if (!is.null(survey)) encode_design(survey, first_phase = TRUE)
-  list(twophase = FALSE, design = second, survey = first, labeled = design$variables, rows = survey$variables)
+  list(twophase = FALSE, design = second, survey = first, labeled = design$variables, rows = survey$variables,
+       domain = domain_of(design))
 }
 
 encode_phases <- function(design, survey) {
   phases <- read_phases(design, survey)
   for (part in c("labeled", "rows")) if (!is.null(phases[[part]])) phases[[part]] <- encode_frame(phases[[part]])
+  if (!is.null(phases$domain)) phases$domain <- as.list(all.vars(phases$domain))
   phases[names(phases) != "subset"]
 }
+
+# The condition that subset() chose the design's rows by, or NULL.
+domain_of <- function(design) {
+  made <- design$call
+  if (!is.call(made) || !grepl("(^|:)subset", deparse(made[[1]])[1])) return(NULL)
+  condition <- match.call(function(x, subset, ...) NULL, made)$subset
+  outer <- domain_of(list(call = made[[2]]))
+  if (is.null(outer)) condition else call("&", outer, condition)
+}
+
+# A subset's weights stand for its domain, so the other rows must be of that domain alone.
+check_domain <- function(condition, rows) {
+  if (is.null(condition) || is.null(rows)) return(invisible())
+  inside <- tryCatch(eval(condition, rows, globalenv()), error = function(e) FALSE)
+  if (length(inside) != nrow(rows) || !isTRUE(all(inside))) {
+    refuse_design("it is a subset, but the other rows are not all of it. Pass the whole design, and use by=.")
+  }
+}
+
+check_encoded_domain <- function(design, rows) check_domain(domain_of(design), decode_frame(rows))
 
 read_twophase <- function(both) {
   first <- both$phase1$full
@@ -86,10 +108,9 @@ counted_stages <- function(design) {
 
 check_design <- function(design) {
   if (!inherits(design, c("survey.design2", "pps"))) {
-    refuse_design("it must come from svydesign() or twophase(), not be a ", class(design)[1], ".")
+    refuse_design("it must come from svydesign(), svrepdesign() or twophase(), not be a ", class(design)[1], ".")
   }
   if (!is.data.frame(design$variables)) refuse_design("it holds no rows. Give svydesign() a data frame.")
-  if (!is.null(design$postStrata)) refuse_design("it is calibrated. Pass it as drawn, and use method = 'calibrated'.")
   # A weight of zero is in `allprob` too, but a row that subset() left out is not.
   is_subset <- any(is.infinite(design$prob) & is.finite(rowSums(as.matrix(design$allprob))))
   for (stage in seq_len(max(counted_stages(design), 1))) {
@@ -104,6 +125,7 @@ check_design <- function(design) {
 # The arguments of Design, and the `columns` that they name. Those that are `kept` are the rows' own,
 # so that other tables have them too. The rest are made here, and go by position.
 encode_design <- function(design, first_phase = FALSE, by_row = first_phase, extra = NULL) {
+  if (inherits(design, "svyrep.design")) return(encode_replicates(design, first_phase, extra))
   check_design(design)
   rows <- design$variables
   columns <- as.list(extra)
@@ -130,7 +152,8 @@ encode_design <- function(design, first_phase = FALSE, by_row = first_phase, ext
   stages <- seq_len(counted)
   sizes <- design$fpc$popsize[, stages, drop = FALSE]
   fractions <- design$fpc$sampsize[, stages, drop = FALSE] / sizes
-  from_fpc <- counted == ncol(design$cluster) && same_numbers(apply(fractions, 1, prod), design$prob)
+  calibration <- read_calibration(design)
+  from_fpc <- is.null(calibration) && counted == ncol(design$cluster) && same_numbers(apply(fractions, 1, prod), design$prob)
 
   strata <- if (design$has.strata) {
     name <- names(design$strata)[1]
@@ -152,17 +175,67 @@ encode_design <- function(design, first_phase = FALSE, by_row = first_phase, ext
     else lapply(stages, function(at) make(paste("fpc", at), (if (pps == "brewer") fractions else sizes)[, at]))
 
   weights <- probs <- NULL
-  if (!(first_phase && from_fpc) && (counted > 0 || pps == "poisson" || any(design$prob != 1))) {
+  if (!(first_phase && from_fpc) && (counted > 0 || pps == "poisson" || !is.null(calibration) || any(design$prob != 1))) {
     given <- as.matrix(design$allprob)
     if (has_numbers(colnames(given), 1 / design$prob)) weights <- keep(colnames(given))
     else if (has_numbers(colnames(given), given) && all(given <= 1) && same_numbers(apply(given, 1, prod), design$prob)) probs <- keep(colnames(given))
     else weights <- make("sampling weight", 1 / design$prob)
   }
 
+  calibrated_to <- calibration_weights <- NULL
+  if (!is.null(calibration)) {
+    if (is.null(weights)) weights <- make("sampling weight", 1 / design$prob)
+    probs <- NULL
+    calibrated_to <- lapply(seq_len(ncol(calibration$variables)), function(at) make(paste("calibration", at), calibration$variables[, at]))
+    calibration_weights <- make("calibration weight", calibration$weights)
+  }
+
   lonely <- getOption("survey.lonely.psu", "fail")
   list(
-    columns = encode_frame(structure(columns, names = as.character(names(columns)), class = "data.frame", row.names = seq_len(nrow(rows)))),
+    columns = encode_columns(columns, nrow(rows)),
     kept = as.list(kept), strata = strata, clusters = as.list(clusters), weights = weights, probs = as.list(probs),
-    fpc = as.list(fpc), pps = pps, lonely_psu = if (lonely == "remove") "certainty" else lonely
+    fpc = as.list(fpc), pps = pps, lonely_psu = if (lonely == "remove") "certainty" else lonely,
+    calibrated_to = calibrated_to, calibration_weights = calibration_weights,
+    adjusts_domains = isTRUE(getOption("survey.adjust.domain.lonely")) && lonely %in% c("adjust", "average")
   )
+}
+
+encode_columns <- function(columns, count) {
+  encode_frame(structure(columns, names = as.character(names(columns)), class = "data.frame", row.names = seq_len(count)))
+}
+
+encode_replicates <- function(design, first_phase, extra) {
+  if (!is.data.frame(design$variables)) refuse_design("it holds no rows. Give svrepdesign() a data frame.")
+  replicates <- as.matrix(weights(design, "analysis"))
+  names <- paste0(if (first_phase) "survey's ", c("sampling weight", paste("replicate", seq_len(ncol(replicates)))))
+  columns <- c(list(as.numeric(unlist(design$pweights))), lapply(seq_len(ncol(replicates)), function(at) as.numeric(replicates[, at])))
+  list(
+    columns = encode_columns(c(as.list(extra), setNames(columns, names)), nrow(replicates)), kept = as.list(names(extra)),
+    weights = names[1], replicates = as.list(names[-1]), type = design$type,
+    rscales = as.list(as.numeric(design$scale * design$rscales)), mse = isTRUE(design$mse), degf = survey::degf(design)
+  )
+}
+
+# The regression whose residuals survey takes: its variables, and its weights.
+read_calibration <- function(design) {
+  steps <- design$postStrata
+  if (!length(steps)) return(NULL)
+  if (length(steps) > 1) refuse_design("it was calibrated more than once. Calibrate it in one step, or use as.svrepdesign() first.")
+  step <- steps[[1]]
+  final <- 1 / design$prob
+  ratio <- function(above, below) ifelse(below == 0, 0, above / below)
+  cells <- function(index) outer(as.vector(index), unique(as.vector(index)), "==") + 0
+  if (inherits(step, "greg_calibration")) {
+    if (step$stage != 0 || !is.qr(step$qr)) refuse_design("it was calibrated within clusters, or with sparse = TRUE.")
+    basis <- qr.Q(step$qr)[, seq_len(step$qr$rank), drop = FALSE]
+    list(variables = basis * ratio(step$w, final), weights = ratio(final, step$w)^2)
+  } else if (inherits(step, "raking")) {
+    # survey sweeps out each margin's plain means in turn, which tends to this regression.
+    list(variables = do.call(cbind, lapply(step, cells)), weights = as.numeric(final != 0))
+  } else {
+    own <- attr(step, "weights")
+    before <- attr(step, "oldweights")
+    if (is.null(before)) before <- 1
+    list(variables = cells(step) * ratio(own, final), weights = before * ratio(final, own)^2)
+  }
 }
