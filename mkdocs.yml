@@ -13,6 +13,7 @@ nav:
       - llm-labels.md
       - evaluating.md
       - survey.md
+      - weights.md
       - learned.md
   - Data and tools:
       - files.md

@@ -65,7 +65,8 @@ def test_examples_print_what_is_shown(page, run):
     check(page, run)
 
 
-def test_the_example_in_r(r_environment, run):
+@pytest.mark.parametrize("page", ["r.md", "weights.md"])
+def test_the_examples_in_r(r_environment, run, page):
     def both(language, code):
         if language != "r":
             return run(language, code)
@@ -73,7 +74,7 @@ def test_the_example_in_r(r_environment, run):
             ["Rscript", "-e", code], env=r_environment, capture_output=True, text=True, check=True
         ).stdout
 
-    check(ROOT / "docs" / "r.md", both)
+    check(ROOT / "docs" / page, both)
 
 
 def test_the_stated_limits_are_the_real_ones():

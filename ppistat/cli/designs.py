@@ -49,7 +49,7 @@ def totals(text: str, by: list[str]) -> Totals:
         known = {name: value for name, _, value in pairs}
         if "size" not in known:
             raise PPIError(f"--totals needs size=N beside {listing(known)}.")
-        return Totals(known.pop("size"), known)  # type: ignore[arg-type]
+        return Totals(known.pop("size"), known)
     table = read_table(text)
     require(["size", *by], table.columns.tolist(), "--totals")
     sums = table.drop(columns=by).select_dtypes("number")

@@ -31,6 +31,7 @@ ESTIMANDS = {
     "shares": ("c", partial(ppistat.ppi_mean, "c", by="g")),
     "total": ("k", partial(ppistat.ppi_total, "k", by="g")),
     "ratio": ("k", partial(ppistat.ppi_ratio, "k", denominator="t")),
+    "medians": ("y", partial(ppistat.ppi_quantile, "y", by="g")),
     "quantile": ("y", partial(ppistat.ppi_quantile, "y", q=[0.3, 0.6])),
 }
 PREDICTORS = {

@@ -14,6 +14,7 @@ from ppistat import Design, families, ppi_glm, ppi_mean, ppi_ols, ppi_quantile, 
 from ppistat.cli import main
 from ppistat.cli.wording import PHRASES
 from tests.helpers import close
+from tests.prepare.test_weights import FRAME, SAMPLE
 
 PARTS = "--labeled l.csv --unlabeled u.parquet"
 
@@ -79,6 +80,37 @@ def test_each_format_has_the_library_s_numbers(run, labeled, unlabeled, line, ex
         results.conf_int(0.1),
     )
     assert run(f"{line} --format html")[1].startswith("<table")
+
+
+def test_replicates_calibration_and_totals(run, rows):
+    sample, frame = SAMPLE.assign(v=1200 / len(SAMPLE)), FRAME[["g", "y_hat", "t"]]
+    sample.to_csv("s.csv", index=False)
+    frame.assign(size=1).groupby("g").sum().to_csv("totals.csv")
+    known = f"--totals size=1200,y_hat={frame.y_hat.sum()} --predictor y_hat"
+    given = {"population": frame, "predictor": "y_hat"}
+    fay = ppistat.ReplicateDesign("w", "^rep", "Fay", rho=0.3, mse=True)
+    flags = (
+        "--{0}weights w --{0}replicates ^rep --{0}replicate-type Fay --{0}rho 0.3 --{0}mse".format
+    )
+    for line, expected in {
+        f"total y --labeled s.csv {known} {flags('')}": ppi_total("y", sample, design=fay, **given),
+        f"quantile y --data s.csv --predictor y_hat --by g {flags('survey-')}": ppi_quantile(
+            "y", data=sample, predictor="y_hat", by="g", survey=fay
+        ),
+        "ratio y --denominator t --labeled s.csv --totals totals.csv --by g --predictor y_hat "
+        "--weights v --calibrated-to z": ppistat.ppi_ratio(
+            "y",
+            sample,
+            denominator="t",
+            by="g",
+            design=Design(weights="v", calibrated_to="z"),
+            **given,
+        ),
+    }.items():
+        table = pd.read_csv(io.StringIO(run(f"{line} --format csv")[1]))
+        close(table[["conf_low", "conf_high"]], expected.fit().conf_int())
+    error = run("mean y --data s.csv --survey-weights w --survey-replicates ^rep")[2]
+    assert "--survey-replicates and --survey-replicate-type together" in error
 
 
 def test_plan_and_plots(run, labeled, unlabeled, tmp_path):

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ppistat
 from ppistat import PPIWarning, ppi_quantile
 from tests.helpers import close, split, width
 
@@ -80,3 +81,30 @@ def test_a_discrete_outcome_gets_values_that_it_takes(rows, method):
 def test_a_quantile_beyond_the_labels_gets_a_warning(labeled, unlabeled):
     with pytest.warns(PPIWarning, match="Fewer than 3"):
         ppi_quantile("y", labeled, unlabeled, "y_hat", q=0.999).fit()
+
+
+@pytest.mark.parametrize("method", ["classical", "ppi", "ppi++", "calibrated"])
+def test_a_domain_s_quantiles_are_those_of_its_own_rows(rows, method):
+    rows = rows.assign(y=rows["y"][:450], y_hat=rows["y_hat"].round(1))
+    given = {"predictor": "y_hat", "q": [0.3, 0.5]}
+    together = ppi_quantile("y", data=rows, by="g", **given).fit(method, cov_type="centered")
+    for name, own in rows.groupby("g"):
+        alone, names = (
+            ppi_quantile("y", data=own, **given).fit(method, cov_type="centered"),
+            [f"q0.3:{name}", f"q0.5:{name}"],
+        )
+        close(together.params[names], alone.params)
+        close(together.conf_int().loc[names], alone.conf_int())
+    assert len(together.pairwise("q0.5")) == 3
+
+
+def test_quantiles_of_many_small_or_absent_domains(rows):
+    rows = rows.assign(y=rows["y"][:700].mask(rows["site"] == 3), w=1 + rows["z"])
+    survey = ppistat.Design(clusters="c_hat", weights="w")
+    with pytest.warns(ppistat.PPIWarning, match="no labeled row|Fewer than 3"):
+        results = ppi_quantile("y", data=rows, predictor="y_hat", by="site", survey=survey).fit(
+            "auto"
+        )
+    table = results.tidy().set_index("term")
+    assert table.loc["site[3]"].isna().all() and table.drop("site[3]")["estimate"].notna().all()
+    assert "no labels" in str(results.summary())

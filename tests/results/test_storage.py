@@ -59,7 +59,7 @@ def test_a_file_does_not_grow_with_the_rows(tmp_path):
 def test_version_1_files_open_whole(name):
     results = ppistat.load(FIXTURES / f"{name}.json")
     expected = pd.read_csv(FIXTURES / "expected.csv").query("file == @name").drop(columns="file")
-    table = results.tidy()
+    table = results.tidy().drop(columns="cv")
     pd.testing.assert_frame_equal(table, expected[table.columns].reset_index(drop=True), rtol=1e-9)
     assert table["term"].iloc[-1] in str(results.summary())
 

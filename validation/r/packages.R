@@ -22,6 +22,8 @@ with_sandwich <- function(formula, family, rows, cov = sandwich::sandwich) {
 }
 
 survey_glm <- function(formula, family, design) {
+  # With replicate weights, svyglm takes a column named g for a variable of its own.
+  if (inherits(design, "svyrep.design")) design$variables$g <- NULL
   fit <- refit(function(start) do.call(survey::svyglm, list(formula, design, family = family, start = start, control = tight)))
   c(answer(fit), df = df.residual(fit))
 }
