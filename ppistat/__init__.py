@@ -12,6 +12,7 @@ from .api.functions import (
     ppi_ols,
     ppi_poisson,
     ppi_quantile,
+    ppi_quantreg,
     ppi_ratio,
     ppi_total,
 )
@@ -24,6 +25,7 @@ from .prepare.design import Design
 from .prepare.replicate_design import ReplicateDesign
 from .prepare.totals import Totals
 from .results.results import _unpickle, load  # noqa: F401
+from .results.side_by_side import side_by_side
 from .tables.files import read_table
 
 if _typing.TYPE_CHECKING:
@@ -51,11 +53,13 @@ __all__ = [
     "ppi_ols",
     "ppi_poisson",
     "ppi_quantile",
+    "ppi_quantreg",
     "ppi_ratio",
     "ppi_statistic",
     "ppi_total",
     "read_table",
     "sample",
+    "side_by_side",
 ]
 
 

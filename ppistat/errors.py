@@ -39,6 +39,10 @@ class Refused(PPIError):
     """These options do not go together, or not with this model."""
 
 
+class NoSuchResult(PPIError, AttributeError):
+    """statsmodels' results have this attribute, but it has no meaning here."""
+
+
 class OutOfMemory(PPIError, MemoryError):
     """The model is too large for this machine."""
 
@@ -124,6 +128,11 @@ def check_fraction(name: str, value: float) -> None:
         inside = False
     if not inside:
         raise PPIError(f"{name} must be a number strictly between 0 and 1, not {show(value)}.")
+    if name == "alpha" and value > 0.5:
+        warn(
+            f"alpha={value:g} gives {100 * (1 - value):g}% intervals. For {100 * value:g}% ones, "
+            f"give alpha={1 - value:g}."
+        )
 
 
 def known_keywords(function: Callable[P, T]) -> Callable[P, T]:

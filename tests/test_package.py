@@ -11,7 +11,14 @@ def test_the_exported_names_are_the_promised_ones():
         f"ppi_{name}"
         for name in ("glm", "ols", "logit", "poisson", "mean", "total", "ratio", "quantile")
     }
-    models |= {"ppi_statistic", "ppi_metrics", "ppi_bradley_terry", "sample"}
+    models |= {
+        "ppi_statistic",
+        "ppi_metrics",
+        "ppi_bradley_terry",
+        "sample",
+        "ppi_quantreg",
+        "side_by_side",
+    }
     classes = {"PPI", "Design", "CrossFit", "SingleFit", "KernelRidge", "PPIError", "PPIWarning"}
     classes |= {"ReplicateDesign", "Totals"}
     assert set(ppistat.__all__) == models | classes | {"families", "load", "read_table"}
@@ -19,7 +26,16 @@ def test_the_exported_names_are_the_promised_ones():
 
 
 def test_only_families_ask_which_family_they_have():
-    kinds = {"Family", "ResidualFamily", "GLMFamily", "Mean", "Total", "Quantile"}
+    kinds = {
+        "Family",
+        "ResidualFamily",
+        "GLMFamily",
+        "Mean",
+        "Total",
+        "Quantile",
+        "Trials",
+        "QuantileRegression",
+    }
     kinds |= set(ppistat.families.__all__)
     for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("families/*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

@@ -17,7 +17,7 @@ from . import r_cases, r_phase_cases, r_weight_cases, runner
 FOLDER = runner.HERE / "r"
 STORED = FOLDER / "outputs.json"
 TOLERANCE = 1e-8
-INSTALL = "apt-get install r-base-core r-base-dev r-cran-survey r-cran-sandwich"
+INSTALL = "apt-get install r-base-core r-base-dev r-cran-survey r-cran-sandwich r-cran-quantreg"
 
 
 def all_cases():
@@ -29,6 +29,7 @@ def quantity(results, name, z):
     bounds = results.conf_int(2 * stats.norm.sf(z))
     return {
         "estimate": lambda: results.params,
+        "estimate, in errors": lambda: results.params,
         "cov": results.cov_params,
         "se": lambda: results.bse,
         "V1": lambda: results.V1,
@@ -92,11 +93,8 @@ def compare(cases, answers, z, tolerance=TOLERANCE):
             results = case.ours()
         for name, values in answers[case.name].items():
             ours, theirs = np.ravel(quantity(results, name, z)), np.ravel(values)
-            gap = (
-                np.abs(ours - theirs).max() / np.abs(ours).max()
-                if ours.shape == theirs.shape
-                else np.inf
-            )
+            unit = results.bse.to_numpy() if name == "estimate, in errors" else np.abs(ours).max()
+            gap = np.abs((ours - theirs) / unit).max() if ours.shape == theirs.shape else np.inf
             allowed = case.tolerance or tolerance
             table.append((case.name, name, gap, allowed, bool(gap <= allowed)))
     return pd.DataFrame(

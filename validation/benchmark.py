@@ -90,6 +90,32 @@ def regressions(options):
             yield row(f"{family}, {name}", tuned[name], "one X'X pass", floor)
 
 
+def models(options):
+    """The two that are no GLM, against the logit on the same rows."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(1_000_000, 9))).add_prefix("x")
+    latent = rows.sum(axis=1) / 3 + rng.logistic(size=len(rows))
+    guess, right = latent + rng.normal(0.3, 0.7, len(rows)), " + ".join(rows)
+    kinds = {
+        "logit": (ppistat.ppi_logit, lambda values: 1.0 * (values > 0)),
+        "ordinal": (
+            partial(ppistat.ppi_glm, family="ordinal"),
+            partial(np.digitize, bins=[-2, -1, 0, 1]),
+        ),
+        "quantile regression": (ppistat.ppi_quantreg, np.asarray),
+    }
+    for method in ("ppi", "auto"):
+        times = {}
+        for name, (model, coded) in kinds.items():
+            table = rows.assign(y=coded(latent), f=coded(guess))
+            parts = table[:2000], table[2000:].drop(columns="y")
+            times[name] = workloads.best_time(
+                lambda m=model, p=parts, how=method: m(f"y ~ {right}", *p, "f").fit(how), 3
+            )
+        for name in list(kinds)[1:]:
+            yield row(f"{name}, {method}", times[name], "the logit", times["logit"], most=10)
+
+
 def wide(options):
     for family in workloads.PEER:
         arrays = workloads.arrays(family, ROWS, LABELS, 100)

@@ -180,6 +180,8 @@ def _all_labeled(formula, family, y, **options):
 def glm_cases():
     """With every row labeled. sandwich takes expected information, so other links' covariances differ."""
     yield from absorbed_cases()
+    yield from ordinal_cases()
+    yield from quantile_regression_cases()
     for (name, (y, family, r_family)), (ours, theirs) in itertools.product(
         FAMILIES.items(), (FORMULAS | MORE_FORMULAS).items()
     ):
@@ -198,6 +200,34 @@ def glm_cases():
     ):
         code = f"with_sandwich(y ~ g + x, gaussian(), rows, function(fit) sandwich::{cov})"
         yield Case(f"glm: gaussian, {options['cov_type']}", partial(fit, **options), code)
+
+
+def ordinal_cases():
+    for (link, method), right in itertools.product(
+        (("logit", "logistic"), ("probit", "probit")), ("x + z", "g * x")
+    ):
+        graded = rows().assign(grade=rows()["k"].clip(upper=4))
+        model = partial(ppistat.ppi_glm, f"grade ~ {right}", graded, family="ordinal", link=link)
+        yield Case(
+            f"glm: ordinal {link}, {right}",
+            lambda model=model: model().fit("classical"),
+            f"fit <- MASS::polr(factor(pmin(k, 4)) ~ {right}, rows, method = '{method}', control = list(reltol = 1e-15, maxit = 1000)); list(estimate = c(coef(fit), fit$zeta))",
+            tolerance=1e-5,
+        )
+
+
+def quantile_regression_cases():
+    """The gap to rq's estimate is measured in our standard errors."""
+    for q, (y, right) in itertools.product((0.1, 0.5, 0.75), (("y", "x + z"), ("pos", "g + x"))):
+        model = partial(
+            ppistat.ppi_quantreg, f"{y} ~ {right}", data=rows(), predictor=f"{y}_hat", q=q
+        )
+        yield Case(
+            f"glm: quantile {q}, {y} ~ {right}",
+            lambda model=model: model().fit(),
+            f"list(`estimate, in errors` = coef(suppressWarnings(quantreg::rq({y} ~ {right}, {q}, rows))))",
+            tolerance=0.2,
+        )
 
 
 def absorbed_cases():

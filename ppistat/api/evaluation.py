@@ -28,7 +28,7 @@ from ..tables.formulas.factors import Factor
 from ..tables.sources import Table
 from .model import Model
 from .request import Request, callers_scope
-from .types import DesignLike, Predictor
+from .types import DesignLike, Predictor, Values
 
 _MORE = "Label more of those battles, or leave that system out."
 
@@ -47,6 +47,7 @@ def ppi_bradley_terry(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
@@ -110,6 +111,7 @@ def ppi_metrics(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:

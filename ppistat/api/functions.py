@@ -12,8 +12,9 @@ from ..equation.options import Missing
 from ..errors import PPIError, check_fraction, known_keywords, show
 from ..families.base import Family
 from ..families.descriptive import Mean, Quantile, Total
-from ..families.links import link_name
-from ..families.resolve import as_family
+from ..families.links import Link, link_name
+from ..families.quantile_regression import QuantileRegression
+from ..families.resolve import as_family, with_link
 from ..predictors.failures import MissingPredictions
 from ..prepare.totals import Totals
 from ..tables.estimand import Estimand
@@ -31,11 +32,13 @@ def ppi_glm(
     predictor: Predictor | None = None,
     *,
     family: FamilyLike = "gaussian",
+    link: str | Link | None = None,
     data: Table | None = None,
     population: Table | None = None,
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     offset: Values | None = None,
     exposure: Values | None = None,
     missing: Missing = "drop",
@@ -51,6 +54,7 @@ def ppi_glm(
         predictor: A column's name, a function of the rows, a fitted model, a pair of arrays,
             `CrossFit(...)`, a list of several, or a dict that gives each predicted variable's.
         family: A name, a statsmodels family with any link, or one of `ppistat.families`.
+        link: Another link than the family's own, such as "probit" or "log".
         data: In place of `labeled` and `unlabeled`: one table; unlabeled rows lack the outcome.
         population: In place of `unlabeled`: all rows, the labeled ones included. For a mean, a
             total or a ratio, their `Totals` will do.
@@ -62,6 +66,8 @@ def ppi_glm(
             that population. Weights alone will do.
         offset: A column that is added to the linear predictor, or a pair of arrays.
         exposure: Likewise, but its log is added. It needs the log link.
+        subset: The rows to use: a condition such as `"age >= 18"`, or booleans. The others stay in
+            a design, as under `subset()` in R.
         missing: "drop" drops rows with a missing covariate, with a warning; "raise" refuses them.
         missing_predictions: "raise" refuses rows on which the predictor failed. "fill" gives them
             all one value, which keeps the interval valid.
@@ -80,6 +86,7 @@ def ppi_glm(
         {'Intercept': 1.3, 'x': 2.05}
     """
     request, family = Request.of(locals()), as_family(family)
+    family = family if link is None else with_link(family, link)
     estimand = Estimand.regression(formula, family, request.inputs.heading, callers_scope())
     if exposure is not None and link_name(family.link) != "log":
         raise PPIError(f"exposure= needs the log link, not {family.title}. Use offset=.")
@@ -108,6 +115,34 @@ ppi_poisson = _with_family("ppi_poisson", "poisson", "Poisson regression")
 
 
 @known_keywords
+def ppi_quantreg(
+    formula: str,
+    labeled: Table | None = None,
+    unlabeled: Table | None = None,
+    predictor: Predictor | None = None,
+    *,
+    q: float | Sequence[float] = 0.5,
+    data: Table | None = None,
+    population: Table | None = None,
+    on: str | Sequence[str] | None = None,
+    design: DesignLike | None = None,
+    survey: DesignLike | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    missing_predictions: MissingPredictions = "raise",
+) -> Model:
+    """Regression of the quantile `q`, or of several, whose parameters are named like `q0.5:x`.
+
+    The check loss is smoothed a little, and the summary states by how much. The other arguments are
+    those of `ppi_glm`.
+    """
+    request, family = Request.of(locals()), QuantileRegression(_levels(q))
+    return request.model(
+        Estimand.regression(formula, family, request.inputs.heading, callers_scope())
+    )
+
+
+@known_keywords
 def ppi_mean(
     outcome: str,
     labeled: Table | None = None,
@@ -120,6 +155,7 @@ def ppi_mean(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
@@ -144,6 +180,7 @@ def ppi_total(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
@@ -168,6 +205,7 @@ def ppi_ratio(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
@@ -194,6 +232,7 @@ def ppi_quantile(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
@@ -202,13 +241,18 @@ def ppi_quantile(
     With `by`, they are named by their domain, as in `north`; or for several levels, `q0.5:north`.
     The other arguments are those of `ppi_glm`.
     """
+    levels = _levels(q)
+    title = f"Quantile {levels[0]:g}" if by is not None and len(levels) == 1 else "Quantile"
+    return _descriptive(title, Quantile(levels), locals())
+
+
+def _levels(q: object) -> tuple[float, ...]:
     levels = np.ravel(np.asarray(q, object)).tolist()
     for level in levels or [q]:
         check_fraction("q", level)
     if len(set(levels)) < len(levels):
         raise PPIError(f"q={show(q)} repeats a level. Give each once.")
-    title = f"Quantile {levels[0]:g}" if by is not None and len(levels) == 1 else "Quantile"
-    return _descriptive(title, Quantile(tuple(map(float, levels))), locals())
+    return tuple(map(float, levels))
 
 
 def _descriptive(title: str, family: Family, arguments: dict[str, Any]) -> Model:

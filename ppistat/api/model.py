@@ -45,6 +45,7 @@ class Model:
         cov_kwds: Mapping[str, object] | None = None,
         pool: bool = True,
         target: Target | None = None,
+        disp: object = None,
     ) -> PPIResults:
         """Estimate the parameters and their covariance.
 
@@ -54,14 +55,16 @@ class Model:
                 "auto" is the best that the package can do, and may improve between releases.
                 "label-shift" is for class shares, if the labels were chosen by their true class.
             lam: With "ppi++", a fixed weight instead of the tuned one.
-            cov_type: "plugin", "centered", "two-sample", "vc", "design", "HC3" or "cluster". The
-                default follows from the method, the predictor and the design.
+            cov_type: "plugin", "centered", "two-sample", "vc", "design", "HC0", "HC1", "HC3" or
+                "cluster", in any case. The default follows from the method, the predictor and
+                the design.
             cov_kwds: For "cluster" or "HC3", `{"groups": ...}` with a column's name or a Series, or
                 a list of them for clusters in several ways; also `"use_correction"`.
             pool: If False, predictions are averaged over the unlabeled rows alone, as in ppi_py.
             target: "finite" is inference on these N rows, and the default for totals and with a
                 design. "superpopulation" is inference on the process that made them, or on the
                 population of a survey, and is the default with one.
+            disp: Taken for statsmodels' sake. A fit prints nothing.
         """
         options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
         try:
@@ -79,7 +82,9 @@ class Model:
         if family.has_fitted_values and not rows.absorbed:
             reader = rows.reader and replace(rows.reader, phase=None)
             width = len(rows.parameters.columns)
-            function = RegressionFunction(family, reader, rows.outcome.levels, width)
+            function = RegressionFunction(
+                family, reader, list(family.fitted_names(rows.outcome.levels or [])), width
+            )
         return PPIResults(record, self, data, function, options)
 
     def _record(self, options: Options, checks_labels: bool = True) -> tuple[Record, ModelData]:
@@ -95,6 +100,11 @@ class Model:
             raise Refused(
                 f"method={method!r} must have predictions on the outcome's scale, but "
                 f"{rows.predictor} is text. method='auto' calibrates it level by level."
+            )
+        if chosen.uses_predictions and not chosen.tuned and data.rescaled:
+            raise Refused(
+                f"method={method!r} must have a class or the classes' chances as its prediction, "
+                f"but {rows.predictor} has other numbers. method='auto' takes any score."
             )
         if chosen.uses_predictions and not pool:
             problem = problem.unpooled()

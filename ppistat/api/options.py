@@ -43,6 +43,7 @@ def resolve(
     features = _features(rows, method, lam, pool, target)
     if cov_type is None:
         cov_type = METHODS[method].default_cov_type(features)
+    cov_type = {name.lower(): name for name in COVARIANCES}.get(str(cov_type).lower(), cov_type)
     check_option("cov_type", cov_type, COVARIANCES)
 
     keywords = {} if cov_kwds is None else cov_kwds

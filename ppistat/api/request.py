@@ -26,6 +26,7 @@ from ..tables.columns import Column
 from ..tables.estimand import Estimand
 from ..tables.inputs import InputTables, open_source
 from ..tables.sources.base import Source
+from ..tables.subset import with_subset
 from .model import Model
 from .types import Values
 
@@ -41,6 +42,7 @@ class Request:
     missing: Missing
     missing_predictions: MissingPredictions
     totals: Totals | None = None
+    subset: object = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
@@ -62,7 +64,7 @@ class Request:
             predictor = objects.as_predictor(predictor, inputs.heading.columns)
         columns = inputs.heading.columns
         designs = _as_design("design", design, columns), _as_design("survey", survey, columns)
-        return cls(inputs, predictor, *designs, missing, failed, totals)
+        return cls(inputs, predictor, *designs, missing, failed, totals, arguments.get("subset"))
 
     def model(
         self, estimand: Estimand, offset: Values | None = None, exposure: Values | None = None
@@ -92,6 +94,7 @@ class Request:
         given, targets = by_target(self.predictor, estimand, inputs, notes)
         inputs, offset = _as_column(inputs, offset, "offset", targets)
         inputs, exposure = _as_column(inputs, exposure, "exposure", targets)
+        inputs, subset = with_subset(inputs, self.subset, targets)
         estimand = replace(estimand, offset=offset, exposure=exposure)
         predictors, inputs = resolve_predictors(given, targets, estimand, inputs)
         spec = Specification(
@@ -103,6 +106,7 @@ class Request:
             self.missing,
             fills_predictions=self.missing_predictions == "fill",
             totals=self.totals,
+            subset=subset,
             finite=self.design is not None and self.survey is None,
         )
         return read_tables(spec, notes, encoder)

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 
 from ..errors import PPIError, PPIWarning
 from .arguments import parser
@@ -22,9 +23,10 @@ def _say(kind: str, message: object) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for bad input, or 2 for a bad command line."""
     options = parser().parse_args(arguments)
+    say_once = cache(_say)
     with warnings.catch_warnings():
         warnings.simplefilter("always", PPIWarning)
-        warnings.showwarning = lambda message, *rest: _say("warning", message)
+        warnings.showwarning = lambda message, *rest: say_once("warning", str(message))
         try:
             text, encoding = run(options).rstrip("\n"), sys.stdout.encoding or "utf-8"
             print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

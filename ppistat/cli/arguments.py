@@ -17,6 +17,14 @@ from ..prepare.design import PPS, LonelyPSU
 from ..prepare.replicate_design import ReplicateType
 from ..results.pairwise import Adjustment
 
+FORMATS = {
+    ".txt": "text",
+    ".json": "json",
+    ".csv": "csv",
+    ".html": "html",
+    ".tex": "latex",
+    ".md": "markdown",
+}
 TABLES = ("labeled", "unlabeled", "population", "data")
 DESIGN_OPTIONS = (
     "strata",
@@ -136,8 +144,8 @@ def _add_model(command: argparse.ArgumentParser, name: str) -> None:
         add("--totals", metavar="LIST_OR_FILE", help=about + "or a file with a row for each group")
     if name == "ratio":
         add("--denominator", metavar="COLUMN", required=True)
-    if name == "quantile":
-        about = "such as 0.25,0.5 (default: 0.5)"
+    if name in ("quantile", "fit", "plan"):
+        about = "levels such as 0.25,0.5; with a formula, a quantile regression"
         add("--q", "-q", type=_levels, action="extend", metavar="LEVELS", help=about)
     if name in ("bradley-terry", "plan"):
         add("--a", metavar="COLUMN", help="the side that wins a battle with 1 (default: model_a)")
@@ -171,6 +179,9 @@ def _add_comparisons(command: argparse.ArgumentParser) -> None:
     one_of("--sequential", type=int, metavar="N", help=about)
     add("--term", help="the factor, class or metric to compare, if there is a choice")
     add("--adjust", choices=get_args(Adjustment), help="for --pairwise (default: max-t)")
+    about = "average effects of a regression's variables (default: of all)"
+    add("--margins", nargs="?", const=[], type=_listed, metavar="VARIABLES", help=about)
+    add("--exponentiate", action="store_true", help="show odds or rate ratios")
     about = "a function of the estimates p, such as \"p['A'] / p['B']\"; it is run as code"
     add("--transform", metavar="EXPRESSION", help=about)
 
@@ -219,6 +230,7 @@ def _add_rows(command: argparse.ArgumentParser) -> None:
         metavar=("VARIABLE", "COLUMN"),
         help="a covariate, or a part of the outcome, and its prediction",
     )
+    add("--subset", metavar="CONDITION", help="the rows to use, such as 'age >= 18'")
     add("--missing", choices=get_args(Missing), default="drop")
     add(
         "--missing-predictions",
@@ -232,7 +244,8 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
     add("--method", choices=METHODS, default="ppi", help="default: ppi, the paper's")
     add("--lam", type=float, help="a fixed weight for ppi++")
-    add("--cov-type", choices=COVARIANCES)
+    spelled = {name.lower(): name for name in COVARIANCES}
+    add("--cov-type", choices=COVARIANCES, type=lambda word: spelled.get(word.lower(), word))
     add(
         "--groups",
         action="append",
@@ -261,7 +274,8 @@ def _add_files(command: argparse.ArgumentParser) -> None:
 
 def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
-    add("--format", choices=("text", "json", "csv", "html"), default="text")
+    add("--format", choices=FORMATS.values(), help="default: text, or by the name of --output")
+    add("--output", metavar="FILE", help=f"write to a file: {', '.join(FORMATS)} or .xlsx")
     add(
         "--plot",
         metavar="FILE",

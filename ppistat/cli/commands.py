@@ -16,10 +16,11 @@ from ..api.sampling import sample
 from ..errors import PPIError, import_extra
 from ..prepare.drawn import ROUND
 from ..results.results import PPIResults
+from ..results.summary import fact_rows
 from ..tables.files.locate import as_path, write_whole
 from ..tables.files.writing import as_csv, write_table
 from . import views
-from .arguments import given
+from .arguments import FORMATS, TABLES, given
 from .demo import demo
 from .files import tables
 from .models import fitted
@@ -33,27 +34,63 @@ def run(options: Namespace) -> str:
         return demo()
     if options.command == "sample":
         return _sample(options)
-    show = _view(options)
+    show, form = _view(options), _format(options)
     if options.plot:
         import_extra("matplotlib", "plot", "--plot")  # before the fit, which may be long
     results = fitted(options)
     results._record.notes[:] = map(as_flags, results._record.notes)
+    if (variables := getattr(options, "margins", None)) is not None:
+        results = results.margins(variables)
     if expression := getattr(options, "transform", None):
         results = _transformed(results, expression)
     view = show(results, options)
     if options.plot:
         _save(view.draw, options.plot)
-    if options.format == "csv":
-        return as_csv(view.table)
-    if options.format == "json":
-        extras = {"alpha": options.alpha, view.key: _records(view.table), "notes": view.notes}
+    table = view.table.assign(outcome=results._record.outcome)
+    if form == "xlsx":
+        write_table(table, as_path(options.output), [*map(" ".join, _facts(results)), *view.notes])
+    else:
+        text = _as_text(form, results, view, table, options.alpha)
+        if not options.output:
+            return text
+        write_whole(as_path(options.output), (text.rstrip("\n") + "\n").encode())
+    return f"Wrote {options.output}."
+
+
+def _facts(results: PPIResults) -> list[tuple[str, ...]]:
+    return [pair for row in fact_rows(results._record) for pair in (row[:2], row[2:]) if pair[0]]
+
+
+def _format(options: Namespace) -> str:
+    """Also makes sure that no input is written over."""
+    if not options.output:
+        return options.format or "text"
+    path = as_path(options.output)
+    inputs = [value for name, value in getattr(options, "files", []) if name in TABLES]
+    if path.resolve() in (as_path(each).resolve() for each in inputs):
+        raise PPIError(f"{path} is one of the tables. Give --output another name.")
+    by_name = (FORMATS | {".xlsx": "xlsx"}).get(path.suffix.lower())
+    if options.format is None and by_name is None:
+        raise PPIError(f"Name --output {', '.join(FORMATS)} or .xlsx, or give --format.")
+    return "xlsx" if by_name == "xlsx" else str(options.format or by_name)
+
+
+def _as_text(
+    form: str, results: PPIResults, view: views.View, table: pd.DataFrame, alpha: float
+) -> str:
+    if form == "csv":
+        return as_csv(table)
+    if form == "json":
+        extras = {"alpha": alpha, view.key: _records(view.table), "notes": view.notes}
         return json.dumps(_records(results.glance())[0] | extras, indent=2, allow_nan=False)
-    return view.html if options.format == "html" else view.text
+    return view.text if form == "text" and view.text else getattr(view.shown, f"as_{form}")()
 
 
 def _view(options: Namespace) -> Callable[[PPIResults, Namespace], views.View]:
     if options.command == "plan":
         return views.plan
+    if options.exponentiate and (options.rank or options.pairwise or options.margins is not None):
+        raise PPIError("--exponentiate goes with the coefficients alone.")
     if options.adjust and not options.pairwise:
         raise PPIError("--adjust goes with --pairwise.")
     if options.term and not (options.rank or options.pairwise):

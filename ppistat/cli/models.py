@@ -11,7 +11,6 @@ from ..api.model import Model
 from ..api.statistic import ppi_statistic
 from ..api.statistic.model import StatisticModel
 from ..errors import PPIError, show
-from ..families.resolve import as_family, with_link
 from ..predictors.targets import UNNAMED
 from ..results.results import PPIResults
 from ..tables.files.locate import as_path, read_bytes
@@ -20,11 +19,12 @@ from .designs import design, totals
 from .files import tables
 
 
-def _regression(
-    formula: str, family: str = "gaussian", link: str | None = None, **arguments: Any
-) -> Model:
-    chosen = with_link(as_family(family), link) if link else as_family(family)
-    return functions.ppi_glm(formula, family=chosen, **arguments)
+def _regression(formula: str, **arguments: Any) -> Model:
+    if "q" not in arguments:
+        return functions.ppi_glm(formula, **arguments)
+    if unsuited := arguments.keys() & {"family", "link", "offset", "exposure"}:
+        raise PPIError(f"--{min(unsuited)} does not go with --q.")
+    return functions.ppi_quantreg(formula, **arguments)
 
 
 def _statistic(where: str, **arguments: Any) -> StatisticModel:
@@ -42,7 +42,7 @@ def _statistic(where: str, **arguments: Any) -> StatisticModel:
 
 #: For each command: what makes its model, that model in words, and the flags that are its own.
 _MODELS: dict[str, tuple[Callable[..., Model | StatisticModel], str, tuple[str, ...]]] = {
-    "fit": (_regression, "a formula", ("family", "link", "offset", "exposure")),
+    "fit": (_regression, "a formula", ("family", "link", "offset", "exposure", "q")),
     "mean": (functions.ppi_mean, "a mean", ("by",)),
     "total": (functions.ppi_total, "a total", ("by",)),
     "quantile": (functions.ppi_quantile, "a quantile", ("q", "by")),
@@ -63,7 +63,7 @@ def _planned(options: Namespace) -> str:
 
 
 def _shared_arguments(options: Namespace) -> dict[str, Any]:
-    arguments = given(options, ("on", "missing", "missing_predictions")) | tables(options)
+    arguments = given(options, ("on", "subset", "missing", "missing_predictions")) | tables(options)
     arguments |= {"design": design(options, ""), "survey": design(options, "survey_")}
     if getattr(options, "totals", None):
         if "population" in arguments:

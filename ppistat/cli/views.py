@@ -20,10 +20,11 @@ class View:
     #: The table, and its key in JSON.
     key: str
     table: pd.DataFrame
-    text: str
-    html: str
+    shown: Tables
     notes: list[str]
     draw: Callable[[], Any]
+    #: What is printed, if that is not `shown`.
+    text: str = ""
 
 
 def estimates(results: PPIResults, options: Namespace) -> View:
@@ -35,16 +36,24 @@ def estimates(results: PPIResults, options: Namespace) -> View:
         )
         results = PPIResults(record := replace(record, notes=[*record.notes, note]))
     summary, draw = results.summary(alpha=alpha), partial(results.plot, alpha=alpha)
-    text, html = summary.as_text(), summary.as_html()
-    return View("estimates", results.tidy(alpha), text, html, record.notes, draw)
+    table = results.tidy(alpha, options.exponentiate)
+    if options.exponentiate:
+        rows = [["", "exp(coef)", "low", "high", "p"]]
+        for row in table.itertuples():
+            ratios = (f"{each:.4g}" for each in (row.estimate, row.conf_low, row.conf_high))
+            rows.append([row.term, *ratios, f"{row.p_value:.3f}"])
+        summary = Tables(
+            f"Ratios, with {100 * (1 - alpha):g}% intervals", fact_rows(record), rows, record.notes
+        )
+    return View("estimates", table, summary, record.notes, draw)
 
 
 def plan(results: PPIResults, options: Namespace) -> View:
     made = results.plan(alpha=options.alpha, **given(options, PLAN_OPTIONS))
-    table = made.tidy()
-    return View(
-        "plan", table, str(made), table.to_html(index=False), results._record.notes, made.plot
-    )
+    table, record = made.tidy(), results._record
+    rows = [["", "width"], *([name, f"{width:.4g}"] for name, width in made.width.items())]
+    shown = Tables("Plan", fact_rows(record), rows, [str(made).partition("\n")[0]])
+    return View("plan", table, shown, record.notes, made.plot, str(made))
 
 
 def ranks(results: PPIResults, options: Namespace) -> View:
@@ -81,4 +90,4 @@ def _comparison(
     title = key.capitalize() + (f": {options.term}" if options.term else "")
     shown = Tables(title, fact_rows(record), rows, notes)
     draw = partial(results.plot, "leaderboard", options.alpha, term=options.term)
-    return View(key, table, shown.as_text(), shown.as_html(), notes, draw)
+    return View(key, table, shown, notes, draw)

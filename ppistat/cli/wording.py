@@ -10,7 +10,7 @@ from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, REPLICATE_OPTIONS, TABLES
 _OTHERS = (
     "predictor method cov_type target missing missing_predictions on family link lam by offset "
     "exposure q alpha outcome uncertainty random_state classifier score sequential resamples a b "
-    "adjust"
+    "adjust subset"
 )
 _NAMES = "|".join(
     [*TABLES, *FILE_OPTIONS, *DESIGN_OPTIONS, *REPLICATE_OPTIONS, *PLAN_OPTIONS, *_OTHERS.split()]

@@ -23,6 +23,7 @@ _SAMPLE_ERROR = 0.02  # how far the bend of a sample may be from that of all row
 _ITERATIONS = 60
 _ROUGH_ITERATIONS = 6
 _HALVINGS = 25
+_CLIMBS = 300
 
 
 class Diverged(NoRoot):
@@ -111,6 +112,24 @@ def rough_root(evaluate: Evaluate, params: Array, scale: Callable[[Array], Array
             if size < _SHORT_STEP / 2:
                 return trial + step
             trial = trial + step / max(size, 1.0)
+    return params
+
+
+def climb(
+    evaluate: Evaluate,
+    params: Array,
+    information: Callable[[Array], Matrix],
+    scale: Callable[[Array], Array],
+) -> Array:
+    """Steady steps uphill, for an equation so rough that Newton's method may lose its way."""
+    length, last, metric = 1.0, np.zeros(len(params)), information(params)
+    for _ in range(_CLIMBS):
+        value = evaluate(params, None)[0]
+        length *= 1.25 if value @ last >= 0 else 0.4  # it has passed the top, or not yet
+        last = length * _step(metric, value, None)
+        params = params + last
+        if np.abs(last / scale(params)).max() < 1e-4 * min(length, 1):
+            break
     return params
 
 

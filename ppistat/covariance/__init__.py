@@ -18,7 +18,7 @@ from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options, Refusals
 from ..errors import PPIError
 from . import first_phase, second_phase
-from .corrections import ClusterFactor, Correction, DesignDf
+from .corrections import ClusterFactor, Correction, DesignDf, ResidualDf
 from .corrections.small_sample import SmallSample
 from .design_effect import design_effect
 from .influence import Covariance, Influence, Information, Total, Variance
@@ -67,6 +67,8 @@ COVARIANCES = {
     "design": CovarianceType(
         first_phase.independent, second_phase.design, DesignDf(), "expected", _NOT_SINGLE_FIT
     ),
+    "HC0": CovarianceType(first_phase.independent, second_phase.centered),
+    "HC1": CovarianceType(first_phase.independent, second_phase.centered, ResidualDf()),
     "HC3": CovarianceType(
         first_phase.independent,
         second_phase.deleted,
@@ -85,7 +87,9 @@ COVARIANCES = {
         for_few_labels="HC3",
     ),
 }
-CovType = Literal["plugin", "centered", "two-sample", "vc", "design", "HC3", "cluster"]
+CovType = Literal[
+    "plugin", "centered", "two-sample", "vc", "design", "HC0", "HC1", "HC3", "cluster"
+]
 
 
 def covariance_type(options: Options) -> CovarianceType:

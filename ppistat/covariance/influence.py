@@ -80,10 +80,11 @@ class Influence:
     @classmethod
     def of(cls, estimate: Estimate, options: Options, kind: Information) -> Influence:
         problem, params = estimate.problem, estimate.params
+        jacobian = problem.family.bread_kind or ("observed" if kind == "labeled" else kind)
         if kind == "labeled" and not (estimate.calibrated or estimate.curves):
-            information = Equation(problem, 0.0)(params, "observed")[1]
+            information = Equation(problem, 0.0)(params, jacobian)[1]
         else:
-            information = estimate.information("observed" if kind == "labeled" else kind)
+            information = estimate.information(jacobian)
         try:
             bread = problem.to_user(inverse(information))
         except np.linalg.LinAlgError:

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.blocks import Array, Block, Matrix
 from ..core.factored import WIDE, Factored
 from ..core.pools import Pool
-from ..core.solver import Diverged, Jacobian, linear_root, newton, rough_root
+from ..core.solver import Diverged, Jacobian, climb, linear_root, newton, rough_root
 from ..errors import NoRoot, PPIError, listing
 from ..families.base import Family
 from ..sampling.first_phase import FirstPhase
@@ -220,9 +220,7 @@ class Equation:
         return Equation(replace(self.problem, pool=sample), self.lam, self.shift, self.blank)
 
     def rough_root(self, start: Array) -> Array:
-        return rough_root(
-            self, start, partial(self.problem.family.scale, block=self.problem.labeled)
-        )
+        return rough_root(self, start, self._scale)
 
     def solve(self, start: Array | None = None) -> tuple[Array, Array]:
         """The root, and the information at or near it."""
@@ -234,8 +232,20 @@ class Equation:
             try:
                 return linear_root(self, params) if family.linear else self._newton(params)
             except Diverged as failure:
+                if family.bread_kind:
+                    with suppress(Diverged):
+                        return self._newton(climb(self, params, self._steady, self._scale))
                 drift = drift if failure.drift is None else failure.drift
         raise NoRoot(self._explain(drift))
+
+    def _scale(self, params: Array) -> Array:
+        return self.problem.family.scale(params, self.problem.labeled)
+
+    def _steady(self, params: Array) -> Matrix:
+        """An information that is always positive definite."""
+        problem = self.problem
+        weights = np.abs(problem.sampling.weights)
+        return problem.family.sums(params, problem.labeled, weights, "expected")[1]
 
     def root(self, start: Array | None) -> tuple[Array, Callable[[Jacobian], Matrix]]:
         """The root, and a way to get the information exactly there, which may cost a pass."""
@@ -260,11 +270,10 @@ class Equation:
         family, nearby = self.problem.family, self.on_sample
         if nearby is not None and not self.known:
             params = nearby.rough_root(params)
-        scale = partial(family.scale, block=self.problem.labeled)
         return newton(
             self,
             params,
-            scale,
+            self._scale,
             concave=family.concave,
             nearby=nearby,
         )

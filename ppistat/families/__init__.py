@@ -3,6 +3,7 @@
 from .custom import Custom
 from .glm import Binomial, Gamma, Gaussian, InverseGaussian, NegativeBinomial, Poisson, Tweedie
 from .multinomial import Multinomial
+from .ordinal import Ordinal
 
 __all__ = [
     "Binomial",
@@ -12,6 +13,7 @@ __all__ = [
     "InverseGaussian",
     "Multinomial",
     "NegativeBinomial",
+    "Ordinal",
     "Poisson",
     "Tweedie",
 ]

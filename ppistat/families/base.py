@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,13 @@ NO_MATRIX = np.zeros(())  # stands in for an information matrix that was not ask
 
 
 #: What a family makes of an outcome with more than two classes.
-Classes = Literal["refuse", "shares", "multinomial"]
+Classes = Literal["refuse", "shares", "multinomial", "ordered"]
+
+
+class Parameter(NamedTuple):
+    name: str
+    #: The model column that it multiplies, if any.
+    column: int | None
 
 
 class Family(ABC):
@@ -50,6 +56,15 @@ class Family(ABC):
     #: Predictions should lie between 0 and 1.
     expects_probabilities = False
     takes_offset = False
+    #: It runs the user's code.
+    is_custom = False
+    #: A prediction stands for the outcome's mean, so chances of classes will do. Else it is a
+    #: value.
+    takes_means = True
+    #: The first model column must be a constant, whatever the formula says.
+    needs_constant = False
+    #: The information that every covariance takes, if the observed one is too rough.
+    bread_kind: Jacobian = None
     #: How many factors of fixed effects it can absorb without bias, however few labels a level has.
     absorbs: float = 0
     classes: Classes = "refuse"
@@ -69,11 +84,6 @@ class Family(ABC):
         return -self.sums(np.asarray(params, float), block, None, "observed")[1]
 
     @property
-    def is_custom(self) -> bool:
-        """Whether it may run the user's code."""
-        return not (self.has_residuals or self.q)
-
-    @property
     def title(self) -> str:
         return type(self).__name__
 
@@ -90,6 +100,23 @@ class Family(ABC):
     @abstractmethod
     def starts(self, block: Block, weights: Array) -> Iterator[Array]:
         """Starting values, best first."""
+
+    def parameters(self, columns: list[str], classes: Sequence[Hashable]) -> list[Parameter]:
+        """Those of a regression on these columns, for an outcome with these classes."""
+        return [Parameter(name, at) for at, name in enumerate(columns)]
+
+    @property
+    def remark(self) -> str:
+        """What the summary should say of how it was set up for these labels."""
+        return ""
+
+    def most_df(self, params: Array, block: Block) -> Array | float:
+        """The degrees of freedom that the information itself leaves each parameter."""
+        return np.inf
+
+    def stepped(self, block: Block) -> Block | None:
+        """Without residuals: the rows with the least error in each outcome, if there is a least."""
+        return None
 
     def bind(self, block: Block, size: float) -> Family:
         """This family, made ready for the labeled rows of a population of this size."""
@@ -140,6 +167,10 @@ class Family(ABC):
     def fitted(self, params: Array, block: Block) -> Array:
         """The fitted means, shape (n, k)."""
         return self.mean(params, block)
+
+    def fitted_names(self, classes: Sequence[Hashable]) -> Sequence[Hashable]:
+        """What each of several fitted values is of."""
+        return classes
 
     def slopes(self, params: Array, block: Block) -> Array:
         """Their derivatives in x, shape (n, k, q)."""

@@ -29,7 +29,7 @@ class Custom(Family):
             differences are used.
     """
 
-    concave = False
+    concave, is_custom = False, True
 
     @known_keywords
     def __init__(self, score: Function, jacobian: Function | None = None) -> None:

@@ -92,7 +92,7 @@ class Quantile(Family):
     """U = 1{y ≤ θ} - q. It is a step function, so its root is found by sorting."""
 
     q: tuple[float, ...] = (0.5,)
-    is_regression = False
+    is_regression = takes_means = False
 
     def scores(self, params: Array, block: Block) -> Array:
         if not isinstance(block.exog, np.ndarray):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..core.blocks import Array, Block
 from ..core.linalg import dense, gram
 from ..core.solver import Jacobian
-from .base import NO_MATRIX, ResidualFamily
+from .base import NO_MATRIX, Parameter, ResidualFamily
 from .links import Link, Logit
 
 
@@ -20,6 +20,10 @@ class Multinomial(ResidualFamily):
 
     has_fitted_values = True
     classes = "multinomial"
+
+    def parameters(self, columns: list[str], classes: Sequence[Hashable]) -> list[Parameter]:
+        own = super().parameters(columns, classes)
+        return [Parameter(f"{each}:{name}", at) for each in classes[1:] for name, at in own]
 
     def mean(self, params: Array, block: Block) -> Array:
         eta = block.exog @ params.reshape(-1, block.exog.shape[1]).T

@@ -8,6 +8,7 @@ from ..errors import PPIError, check_option, show
 from . import glm
 from .base import Family
 from .multinomial import Multinomial
+from .ordinal import Ordinal
 
 FAMILIES: dict[str, type[Family]] = {
     "gaussian": glm.Gaussian,
@@ -18,15 +19,18 @@ FAMILIES: dict[str, type[Family]] = {
     "negative_binomial": glm.NegativeBinomial,
     "tweedie": glm.Tweedie,
     "multinomial": Multinomial,
+    "ordinal": Ordinal,
 }
+#: Links that name a model of a binary outcome.
+_BINARY_LINKS = {"logit": "logit", "logistic": "logit", "probit": "probit", "cloglog": "cloglog"}
 
 
 def as_family(family: object) -> Family:
     by_letters = {name.replace("_", ""): kind for name, kind in FAMILIES.items()}
     if isinstance(family, str):
         letters = "".join(filter(str.isalpha, family.lower()))
-        if letters in ("logit", "logistic", "probit"):
-            raise PPIError(f"Unknown family={family!r}: that is a link. Use family='binomial'.")
+        if letters in _BINARY_LINKS:
+            return glm.Binomial(_BINARY_LINKS[letters])
         if letters not in by_letters:
             check_option("family", family, FAMILIES)
         return by_letters[letters]()
@@ -44,7 +48,7 @@ def as_family(family: object) -> Family:
     )
 
 
-def with_link(family: Family, link: str) -> Family:
-    if not isinstance(family, glm.GLMFamily):
+def with_link(family: Family, link: object) -> Family:
+    if not isinstance(family, glm.GLMFamily | Ordinal):
         raise PPIError(f"link= does not go with the {family.title} family.")
     return replace(family, link=link)

@@ -36,6 +36,7 @@ from .failures import Checked, Encoded, Substitution
 from .features import usable_columns
 from .fixed import Fixed
 from .resolve import Predictors
+from .scores import ScoreChances
 from .singlefit import SingleFit, Smoother
 
 _FEWEST_IN_LEVEL = 3
@@ -65,6 +66,8 @@ class ChunkPredictor:
     #: For each categorical predictor, its number of levels.
     levels: dict[int, int] = field(default_factory=dict)
     checked: list[Checked] = field(default_factory=list)
+    #: Some predictor is a score that the labels put on the scale of the outcome's classes.
+    rescaled: bool = False
 
     def made_into(self, outcome: Outcome, labeled: pd.DataFrame) -> ChunkPredictor:
         """From a learner of the outcome's original, a predictor of the outcome."""
@@ -86,7 +89,7 @@ def bind_fixed(
     substitute: Substitution,
     fills: bool,
 ) -> ChunkPredictor:
-    encoded, counts = [], {}
+    encoded, counts, rescaled = [], {}, False
     # A lone predictor with a stray class is more likely a slip.
     by_level = len(predictors.fixed) > 1 or (predictors.listed and outcome.classes is None)
     for at, each in enumerate(predictors.fixed):
@@ -94,14 +97,18 @@ def bind_fixed(
             each, outcome.text_values(frame), frame, fills, not outcome.transformed
         )
         levels = _own_levels(each, outcome, frame, fills) if by_level else None
-        if levels is None:
+        scored = ScoreChances.of(outcome, each(frame), frame) if outcome.ordered else None
+        if scored is not None and levels is None:
+            one, rescaled = Encoded(Checked(each, [], fills), scored), rescaled or scored.learned
+            encoded.append(one.learned(frame, substitute(frame)) if fills else one)
+        elif levels is None:
             modelled = predictors.whole or (
                 not predictors.parts and _predicts_left_side(checked, outcome, frame)
             )
             one = Encoded(checked, partial(outcome.predictions, modelled=modelled))
             encoded.append(one.learned(frame, substitute(frame)) if fills else one)
         else:
-            width, counts[at] = max(len(outcome.modelled), 1), len(levels)
+            width, counts[at] = max(len(outcome.modelled), outcome.factor.width), len(levels)
             unknown = np.full(width, -1.0)
             encoded.append(
                 Encoded(Checked(each, None, fills), partial(_codes, levels, width), unknown)
@@ -111,6 +118,7 @@ def bind_fixed(
         predictors.reading(()),
         levels=counts,
         checked=[each.checked for each in encoded],
+        rescaled=rescaled,
     )
 
 

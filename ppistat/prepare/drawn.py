@@ -149,7 +149,7 @@ def _check_rows(whole: float, rows: int | None, what: str, notes: Notes) -> None
     message = (
         f"The sheet's strata hold {whole:,.0f} {what}, but there are {rows:,}, so its weights "
         "would bias the estimate. Hand in the whole sheet, with the table that it was drawn from "
-        "as population=. For a part of the rows, use by=."
+        "as population=. For a part of the rows, use subset= or by=."
     )
     if abs(rows - whole) > 0.01 * whole:
         raise PPIError(message)
@@ -172,7 +172,8 @@ def _check_gaps(sheet: pd.DataFrame, responded: Array, counts: Array, notes: Not
     if deleted := lacking[by_round.max() > by_round.size()].sum():
         notes.warn(
             f"{deleted:,.0f} rows were deleted from the sheet, and not just from its end. That is "
-            "valid only if they are a random part of it. For a part of the rows, use by=."
+            "valid only if they are a random part of it. For a part of the rows, use subset= or "
+            "by=."
         )
 
 

@@ -55,11 +55,9 @@ def encode(
         }
     layout = FormulaLayout.learn(estimand.terms, factors, tables.labeled)
     layout = layout.without_intercept() if estimand.absorbed else layout
-    parameters = Parameters.of_regression(family, outcome, layout.names, layout.terms)
-    comparisons = {} if family.classes == "multinomial" else layout.comparisons
-    return Encoding(
-        outcome, layout, replace(parameters, variables=layout.variables, comparisons=comparisons)
-    )
+    named = layout.names, layout.terms, layout.comparisons
+    parameters = Parameters.of_regression(family, outcome, *named)
+    return Encoding(outcome, layout, replace(parameters, variables=layout.variables))
 
 
 def _reduce_covariates(

@@ -17,6 +17,8 @@ from ..tables.domains import DomainLayout, level_name
 from ..tables.formulas.parsing import too_many_columns
 from ..tables.outcome import Outcome
 
+Comparisons = dict[str, dict[str, list[tuple[int, float]]]]
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -30,7 +32,7 @@ class Parameters:
     #: The tables' columns behind each model column, where a formula made them.
     variables: list[list[Column]] = field(default_factory=list)
     #: For each term whose levels can be compared: each level as parameters and their factors.
-    comparisons: dict[str, dict[str, list[tuple[int, float]]]] = field(default_factory=dict)
+    comparisons: Comparisons = field(default_factory=dict)
 
     def variable_of(self, column: int) -> Column:
         variables = self.variables[column] if self.variables else []
@@ -38,16 +40,28 @@ class Parameters:
 
     @classmethod
     def of_regression(
-        cls, family: Family, outcome: Outcome, columns: list[str], terms: dict[str, list[int]]
+        cls,
+        family: Family,
+        outcome: Outcome,
+        columns: list[str],
+        terms: dict[str, list[int]],
+        comparisons: Comparisons | None = None,
     ) -> Parameters:
-        names = columns
-        if family.classes == "multinomial":
-            names = class_names(outcome.modelled, columns)
-            starts = range(0, len(names), len(columns))
-            terms = {term: [s + i for s in starts for i in at] for term, at in terms.items()}
-        if len(names) > limits.MODEL_COLUMNS:
+        """`terms` and `comparisons` name the model's columns, and here come to name parameters."""
+        parameters = family.parameters(columns, outcome.levels or [])
+        if len(names := [each.name for each in parameters]) > limits.MODEL_COLUMNS:
             raise too_many_columns(f"The model has {len(names):,} columns")
-        return cls(columns, names, names, terms)
+        places: list[list[int]] = [[] for _ in columns]
+        for at, each in enumerate(parameters):
+            if each.column is not None:
+                places[each.column].append(at)
+        terms = {term: sorted(at for c in own for at in places[c]) for term, own in terms.items()}
+        moved = {
+            term: {name: [(places[c][0], x) for c, x in parts] for name, parts in levels.items()}
+            for term, levels in (comparisons or {}).items()
+            if max(map(len, places)) == 1
+        }
+        return cls(columns, names, names, {t: at for t, at in terms.items() if at}, [], moved)
 
     @classmethod
     def of_domains(
@@ -80,9 +94,7 @@ class Parameters:
         return cls(columns, names, estimated, {}, [list(domains.by)], comparisons)
 
 
-def by_group(
-    kinds: Sequence[str], groups: Sequence[str]
-) -> dict[str, dict[str, list[tuple[int, float]]]]:
+def by_group(kinds: Sequence[str], groups: Sequence[str]) -> Comparisons:
     """The comparisons among parameters that run through the groups for one kind after another."""
     return {
         kind: {group: [(k * len(groups) + at, 1.0)] for at, group in enumerate(groups)}
@@ -103,9 +115,15 @@ def check_label_count(n: int, columns: int) -> None:
 
 
 def check_range(family: Family, labels: Array, what: str, index: pd.Index) -> None:
-    bad, allowed = family.invalid(labels[:, 0])
+    for values in labels.T if family.classes == "refuse" else ():
+        _check_values(family, values, what, index)
+
+
+def _check_values(family: Family, values: Array, what: str, index: pd.Index) -> None:
+    bad, allowed = family.invalid(values)
     if bad.any():
         raise PPIError(
-            f"{what} is {labels[bad, 0][0]:g} in {where(index, bad)}, but for the "
-            f"{type(family).__name__} family it must be {allowed}. Recode it or change the family."
+            f"{what} is {values[bad][0]:g} in {where(index, bad)}, but for the "
+            f"{family.title.split()[0]} family it must be {allowed}. Recode it or change the "
+            "family."
         )

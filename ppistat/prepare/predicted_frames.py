@@ -73,7 +73,7 @@ def _read(
 
 def _is_attached(name: Column) -> bool:
     """Whether the column holds an array that was handed in beside the tables."""
-    return isinstance(name, str) and name.startswith(("<predictor ", "<cov_kwds["))
+    return isinstance(name, str) and name.startswith(("<predictor ", "<subset ", "<cov_kwds["))
 
 
 def _label_only(labeled: pd.Series, pool: pd.Series) -> bool:

@@ -47,6 +47,7 @@ class Predictions:
     learned: bool = False
     misclassified: Block | None = None
     smoother: Smoother | None = None
+    rescaled: bool = False
 
 
 @dataclass(kw_only=True, eq=False)
@@ -106,6 +107,8 @@ class ModelData:
     non_probabilities: int
     #: Warnings that depend on the clusters, and so wait for a fit to declare them.
     doubts: list[str]
+    #: The predictions are scores that the labels put on the outcome's scale.
+    rescaled: bool = False
 
 
 def prepare(rows: Rows, use: LearnerUse) -> ModelData:
@@ -145,7 +148,8 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
     if rows.absorbed:
         problem = without_effects(problem, rows.absorbed, rows.notes)
     problem = _conditioned(problem, rows.parameters.columns, rows.plain_columns)
-    return ModelData(problem, rows, list(rows.notes.lines), non_probabilities, doubts)
+    notes = [*rows.notes.lines, *filter(None, [problem.family.remark])]
+    return ModelData(problem, rows, notes, non_probabilities, doubts, predictions.rescaled)
 
 
 def _conditioned(problem: Problem, columns: list[str], plain: list[int] | None) -> Problem:
@@ -165,7 +169,7 @@ def _conditioned(problem: Problem, columns: list[str], plain: list[int] | None) 
     if problem.transform is not None:
         whole = problem.transform @ transform
     else:
-        whole = np.kron(np.eye(problem.labeled.endog.shape[1]), transform)
+        whole = np.kron(np.eye(len(problem.names) // len(transform)), transform)
     return replace(
         problem.map_predictions(rotate),
         labeled=rotate(problem.labeled),

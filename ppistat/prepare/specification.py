@@ -33,6 +33,8 @@ class Specification:
     missing: Missing
     fills_predictions: bool = False
     totals: Totals | None = None
+    #: The column that is zero outside `subset=`.
+    subset: tuple[Column, ...] = ()
     #: What a fit may change: the columns of `cov_kwds["groups"]`, and the target.
     groups: tuple[Column, ...] = ()
     finite: bool = False
@@ -46,6 +48,7 @@ class Specification:
             self.estimand.extras,
             *self.estimand.absorbed,
             self.groups,
+            self.subset,
             design_columns(self.survey),
         )
 
@@ -90,7 +93,7 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
         ),
         design=None if spec.design is None else design_columns(spec.design),
         design_weights=as_names(spec.design and spec.design.weights),
-        survey_weights=as_names(spec.survey and spec.survey.weights),
+        survey_weights=[*as_names(spec.survey and spec.survey.weights), *spec.subset],
         mark=SIZE if drawn else marks_the_sample(spec.design, inputs, predictors.targets),
         is_excused=stopped_early if drawn else None,
     )
@@ -122,6 +125,7 @@ def _check_totals(spec: Specification) -> None:
             spec.fills_predictions
         ),
         "survey=. Give the sample's design as design=": spec.survey,
+        "subset=. Give that part's own totals and labels, or use by=": spec.subset,
         "groups. Give the clusters as Design(clusters=...)": spec.groups,
     }
     for what, applies in refusals.items():

@@ -230,6 +230,7 @@ class TableRows(Rows):
             learned=learned,
             misclassified=self._misclassified(),
             smoother=predictor.smoother,
+            rescaled=predictor.rescaled,
         )
 
     @cached_property
@@ -238,7 +239,7 @@ class TableRows(Rows):
         learner = spec.predictors.learner
         assert learner is not None
         own = [c for c in design_columns(design) if design and c != design.strata]
-        ids = unique(own, spec.groups, spec.inputs.on, design_columns(spec.survey))
+        ids = unique(own, spec.groups, spec.subset, spec.inputs.on, design_columns(spec.survey))
         columns = feature_columns(learner, spec.estimand, spec.predictors.targets, tables, ids)
         sampling = self.sampling(len(self.labeled))  # for its clusters and strata
         labels, soft = self.labeled.endog, spec.estimand.soft

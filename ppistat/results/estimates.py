@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,50 @@ from numpy.typing import ArrayLike
 
 from ..core.blocks import Array, Matrix
 from ..core.inference import sequential_alpha
-from ..errors import PPIError, check_fraction, known_keywords, show
+from ..errors import NoSuchResult, PPIError, check_fraction, known_keywords, show
 from .record import Record
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+    from .habits import FrameSummary, PairwiseTests
     from .summary import Tables
 
 #: Text such as "x1 = x2", a matrix R, or (R, q).
 Hypothesis = str | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
+def _absent(name: str, reason: str) -> property:
+    def refuse(self: object) -> NoReturn:
+        raise NoSuchResult(f"These results have no {name}: {reason}")
+
+    return property(refuse)
+
+
+_NO_LIKELIHOOD = (
+    "the estimate solves an equation that mixes labels and predictions, so there is no likelihood. "
+    "To compare nested models, use wald_test."
+)
+_NO_SHARE = "most rows have no outcome, so the share of its variance that is explained is not seen."
+
+
 class Estimates:
     _record: Record
+
+    #: The rows that `side_by_side` and statsmodels' `summary_col` add.
+    default_model_infos: ClassVar[dict[str, Callable[[Any], str]]] = {
+        "Outcome": lambda results: results._record.outcome,
+        "Model": lambda results: results._record.model,
+        "Method": lambda results: results.method,
+        "Labels (n)": lambda results: f"{results.n_labeled:,}",
+        "Rows (N)": lambda results: f"{results.nobs:,}",
+    }
+    llf, llnull, llr, aic, bic, deviance = (
+        _absent(name, _NO_LIKELIHOOD) for name in ("llf", "llnull", "llr", "aic", "bic", "deviance")
+    )
+    rsquared, rsquared_adj, prsquared = (
+        _absent(name, _NO_SHARE) for name in ("rsquared", "rsquared_adj", "prsquared")
+    )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -149,7 +179,7 @@ class Estimates:
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Tables:
-        """A statsmodels summary, with `as_text`, `as_html`, `as_latex` and `as_csv`."""
+        """A statsmodels summary, with `as_html`, `as_latex`, `as_markdown` and `as_csv`."""
         from .summary import summarize
 
         check_fraction("alpha", alpha)
@@ -160,10 +190,26 @@ class Estimates:
         return summarize(self._record, alpha, title, yname, xname)
 
     @known_keywords
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str | None = None,
+    ) -> FrameSummary:
+        """The summary with DataFrames as its `tables`. `float_format` is accepted and not used."""
+        from .habits import FrameSummary
+
+        shown = self.summary(yname, xname, title, alpha)
+        return FrameSummary(self._record, shown, xname or self._record.names, alpha)
+
+    @known_keywords
+    def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """One row for each parameter, in the manner of R's broom.
 
         `cv` is the coefficient of variation: the standard error over the estimate's size.
+        `exponentiate` turns the estimate and its interval into ratios, and leaves the rest.
         """
         record, inference, bounds = self._record, self._record.inference, self.conf_int(alpha)
         columns = {
@@ -181,7 +227,13 @@ class Estimates:
             columns |= {"design_effect": record.design_effect, "gain": record.gain}
         with np.errstate(divide="ignore", invalid="ignore"):
             cv = np.where(inference.bse == 0, 0.0, inference.bse / np.abs(inference.params))
-        return pd.DataFrame(columns | {"cv": cv})
+        for name in ("estimate", "conf_low", "conf_high") if exponentiate else ():
+            columns[name] = np.exp(columns[name])
+        return self._naming_the_outcome(pd.DataFrame(columns | {"cv": cv}))
+
+    def _naming_the_outcome(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["outcome"] = self._record.outcome
+        return table
 
     def glance(self) -> pd.DataFrame:
         """One row for the fit. What differs by parameter is given as its median."""
@@ -213,6 +265,24 @@ class Estimates:
         from .hypotheses import wald_test
 
         return wald_test(self._record, r_matrix, use_f)
+
+    @known_keywords
+    def f_test(self, r_matrix: Hypothesis) -> ContrastResults:
+        """`wald_test` with the F statistic."""
+        return self.wald_test(r_matrix, use_f=True)
+
+    @known_keywords
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> PairwiseTests:
+        """Each level of a factor against each, with p-values adjusted as by `multipletests`."""
+        from .habits import t_test_pairwise
+
+        return t_test_pairwise(self._record, term_name, method, alpha, factor_labels)
 
     @known_keywords
     def wald_test_terms(

@@ -9,7 +9,9 @@ import io
 import pickle
 
 from ..families.links import QUICK_LINKS
+from ..families.quantile_regression import QuantileRegression
 from ..families.resolve import FAMILIES
+from ..families.trials import Trials
 from ..tables.formulas.encoding import FormulaLayout
 from ..tables.formulas.factors import Factor
 from ..tables.formulas.stateful import Standardized
@@ -23,6 +25,8 @@ _PARTS: list[type] = [
     FormulaLayout,
     Factor,
     Standardized,
+    Trials,
+    QuantileRegression,
     *FAMILIES.values(),
 ]
 _CLASSES = {kind.__name__: kind for kind in _PARTS + [type(link) for link in QUICK_LINKS.values()]}

@@ -110,6 +110,7 @@ class Plan:
     n_labels_only: int
     _precisions: tuple[Precision, Precision] = field(compare=False)
     _at_hand: int = 0
+    _outcome: str = ""
 
     @property
     def n_more(self) -> int:
@@ -139,6 +140,8 @@ class Plan:
         few = self._at_hand and self._precisions[0].df_per_label.min() * self._at_hand < FEWEST
         caveat = " From so few labels this is rough, and often too many: plan again halfway."
         table = self.tidy().filter(["term", "width", "power"])
+        if self._outcome and self._outcome not in self.width.index:
+            table["outcome"] = self._outcome
         return (
             f"Label {self.n_labeled:,} of {self.nobs:,} rows{cost}{status}. Without predictions, "
             f"it takes {self.n_labels_only:,} labels.{caveat if few and self.n_more else ''}\n\n"
@@ -186,7 +189,7 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
         equal = _least(lambda m: bool((alone.error(m, nobs) <= errors).all()), 2, _MOST)
     power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
     width = pd.Series(ours.width(n, nobs), ours.names)
-    return Plan(n, nobs, width, power, cost, equal, (ours, alone), record.n_labeled)
+    return Plan(n, nobs, width, power, cost, equal, (ours, alone), record.n_labeled, record.outcome)
 
 
 def _with_contrasts(record: Record, terms: list[str]) -> Record:

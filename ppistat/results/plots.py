@@ -6,10 +6,13 @@ import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ..core.blocks import Array
 from ..errors import PPIError, import_extra
 from ..prepare.problem import ModelData
+from ..prepare.tables import TableRows
+from ..tables.columns import as_floats, codes_of, is_numeric, levels_of, plain
 from .pairwise import Systems, ranks
 from .record import Record
 from .summary import printable
@@ -99,6 +102,11 @@ def plot_predictions(prepared: ModelData, ax: Axes | None) -> Figure | SubFigure
     """Each label against its prediction, with the mean label in bins of the prediction."""
     problem = prepared.problem
     labels, predictions = problem.labeled.endog, problem.predictions[0].endog
+    shown, name = prepared.rows.outcome.title, problem.predictors[0] if problem.predictors else ""
+    if problem.outcome_known and isinstance(rows := prepared.rows, TableRows):
+        (variable, predictor), *_ = rows.spec.predictors.covariates.items()
+        shown, name, frame = str(variable), predictor.name, rows.tables.labeled
+        labels, predictions = _on_one_scale(frame[variable], rows.substitute(frame)[variable])
     if not predictions.shape[1]:
         raise PPIError("This fit has no predictions to plot. Fit a method other than 'classical'.")
     y, f = labels.ravel(), predictions[:, : labels.shape[1]].ravel()
@@ -122,11 +130,18 @@ def plot_predictions(prepared: ModelData, ax: Axes | None) -> Figure | SubFigure
     if ends[0] < ends[1]:
         ax.plot(ends, ends, color="black", linewidth=0.8, linestyle=":", label="label = prediction")
     ax.set(
-        xlabel=f"Prediction from {_label(problem.predictors[0])}",
-        ylabel=_label(prepared.rows.outcome.title),
+        xlabel=f"Prediction from {_label(name)}",
+        ylabel=_label(shown),
     )
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return figure
+
+
+def _on_one_scale(true: pd.Series, predicted: pd.Series) -> tuple[Array, Array]:
+    """As numbers, or as the positions of their levels."""
+    if is_numeric(plain(true)):
+        return as_floats(true).to_numpy()[:, None], as_floats(predicted).to_numpy()[:, None]
+    return codes_of(true, levels := levels_of(true))[:, None], codes_of(predicted, levels)[:, None]
 
 
 def _jitter(values: Array, rng: np.random.Generator) -> Array:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.blocks import Block
 from ..equation.options import Options
-from ..errors import PPIError, check_fraction, check_option, known_keywords
+from ..errors import NoSuchResult, PPIError, check_fraction, check_option, known_keywords
 from ..prepare.problem import ModelData
 from . import pickles, storage
 from .derived import transformed
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from rpy2.robjects import ListVector
 
     from ..tables.sources import Table
-    from .margins import Margins
+    from .margeff import Margins
     from .planning import Plan
 
 _PICKLE_VERSION = 3
@@ -85,12 +86,12 @@ class PPIResults(Estimates):
             adjust: "max-t" uses the estimates' correlations. "bonferroni" does not, and "none"
                 gives each difference its own level.
         """
-        return differences(Systems.of(self._record, term), alpha, adjust)
+        return self._naming_the_outcome(differences(Systems.of(self._record, term), alpha, adjust))
 
     @known_keywords
     def rank(self, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """Each group's rank, where 1 is highest, with ranges that hold for all groups together."""
-        return ranks(Systems.of(self._record, term), alpha)
+        return self._naming_the_outcome(ranks(Systems.of(self._record, term), alpha))
 
     @known_keywords
     def transform(self, function: Callable[[pd.Series], object]) -> PPIResults:
@@ -195,8 +196,8 @@ class PPIResults(Estimates):
     def _regression(self, purpose: str) -> RegressionFunction:
         if self._function is None:
             raise PPIError(
-                f"{purpose} is for GLM and multinomial regressions without absorbed effects, which "
-                "are not estimated: write + C(...) for those. It is also lost in a saved "
+                f"{purpose} is for regressions of a built-in family without absorbed effects, "
+                "which are not estimated: write + C(...) for those. It is also lost in a saved "
                 "file, and in a pickle if the formula's functions cannot be pickled."
             )
         return self._function
@@ -204,7 +205,7 @@ class PPIResults(Estimates):
     def _block(
         self, purpose: str, exog: object, offset: ArrayLike | None, exposure: ArrayLike | None
     ) -> tuple[Block, pd.Index]:
-        from .margins import in_user_columns
+        from .margeff import in_user_columns
 
         if exog is not None:
             return self._regression(purpose).block(exog, offset, exposure)
@@ -239,21 +240,76 @@ class PPIResults(Estimates):
         block, index = self._block("get_prediction", exog, offset, exposure)
         return Prediction(function, self._record.inference, block, index)
 
+    @property
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """The fitted means of the labeled rows."""
+        try:
+            return self.predict()
+        except PPIError as error:
+            raise NoSuchResult(f"fittedvalues and resid come from predict. {error}") from None
+
+    @property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """The labels less their fitted means; for classes, each one's indicator less its chance."""
+        fitted, rows = self.fittedvalues, self._rows("resid").rows
+        labels = rows.labeled.endog
+        if rows.outcome.factor.width == 2:
+            with np.errstate(invalid="ignore"):
+                labels = labels[:, :1] / labels.sum(axis=1, keepdims=True)
+        elif fitted.ndim == 2 and rows.outcome.skip:
+            labels = np.column_stack([1 - labels.sum(axis=1), labels])
+        return -fitted + (
+            labels[:, 0] if fitted.ndim == 1 else np.broadcast_to(labels, fitted.shape)
+        )
+
+    resid_response = resid
+
     @known_keywords
-    def get_margeff(
-        self, at: str = "overall", method: str = "dydx", dummy: bool = False
-    ) -> Margins:
-        """Marginal effects of the model's columns, averaged over all N rows.
+    def margins(
+        self,
+        variables: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
+        at: Mapping[str, object] | None = None,
+    ) -> PPIResults:
+        """The average effect of each variable on the fitted mean, through the whole formula.
+
+        A number's effect is its slope, or if it is 0 or 1, the change from 0 to 1. A factor's is
+        the change from its reference to each level. They are averaged over all N rows.
 
         Args:
-            at: "overall", or at the "mean" or "zero" of the columns.
+            variables: The columns whose effects are wanted. By default, all in the formula.
+            by: Columns within whose groups to average.
+            at: Values at which to hold some variables, such as `{"age": [30, 60]}`.
+        """
+        from .margins import margins
+
+        function, rows = self._regression("margins"), self._rows("margins")
+        return PPIResults(margins(rows, function, self._record, variables, by, at))
+
+    @known_keywords
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        dummy: bool = False,
+        *,
+        atexog: Mapping[int | str, float] | ArrayLike | None = None,
+        count: bool = False,
+    ) -> Margins:
+        """statsmodels' marginal effects of the model's columns. For variables, use `margins`.
+
+        Args:
+            at: "overall" averages over all N rows. Or take the columns' "mean", "median" or "zero".
             method: "dydx", or the elasticities "eyex", "dyex" and "eydx".
             dummy: Take a 0/1 column's effect as the change from 0 to 1.
+            atexog: Values at which to hold columns, by their position or name.
+            count: Take a count's effect as half the change from one less to one more.
         """
-        from .margins import marginal_effects
+        from .margeff import marginal_effects
 
         self._regression("get_margeff")
-        return marginal_effects(self._rows("get_margeff"), self._record, at, method, dummy)
+        rows = self._rows("get_margeff")
+        return marginal_effects(rows, self._record, at, method, dummy, atexog, count)
 
 
 def load(path: str | PathLike[str]) -> PPIResults:

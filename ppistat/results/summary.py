@@ -6,6 +6,7 @@ import csv
 import html
 import io
 import math
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 
@@ -71,13 +72,17 @@ class Tables(Summary):
         top = fmt_2cols | formats | {"data_aligns": "lrlr", "stub_fmt": "%s"}
         bottom = fmt_params | formats | {"stub_fmt": "%s", "header_align": "r"}
         stubs, cells = [row[0] for row in body], [row[1:] for row in body]
-        about = SimpleTable(facts, title=escape(self._title), txt_fmt=top, ltx_fmt=latex)
         estimates = SimpleTable(cells, header[1:], stubs, txt_fmt=bottom, ltx_fmt=latex)
-        return [about, estimates]
+        if not facts:
+            return [estimates]
+        return [
+            SimpleTable(facts, title=escape(self._title), txt_fmt=top, ltx_fmt=latex),
+            estimates,
+        ]
 
     def as_text(self) -> str:
-        top, bottom = (table.as_text() for table in self.tables)
-        text = "\n".join(line.rstrip() for line in top.splitlines()[:-1] + bottom.splitlines())
+        *top, bottom = (table.as_text().splitlines() for table in self.tables)
+        text = "\n".join(line.rstrip() for line in (top[0][:-1] if top else []) + bottom)
         return f"{text}\n\n{self.extra_txt}" if self.extra_txt else text
 
     def as_html(self) -> str:
@@ -88,8 +93,20 @@ class Tables(Summary):
         tables = [table.as_latex_tabular() for table in self._build(_latex)]
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
+    def as_markdown(self) -> str:
+        header, *body = (f"| {' | '.join(map(_markdown, row))} |" for row in self._rows)
+        table = [header, "| --- |" + " ---: |" * (len(self._rows[0]) - 1), *body]
+        pairs = (pair for row in self._facts for pair in (row[:2], row[2:]) if pair[0])
+        facts = "\n".join(f"- {_markdown(' '.join(pair))}" for pair in pairs)
+        return "\n\n".join(filter(None, [facts, "\n".join(table), *map(_markdown, self._notes)]))
+
     def as_csv(self) -> str:
-        rows = [[self._title], *self._facts, *self._rows, *([note] for note in self._notes)]
+        rows = [
+            *[[self._title]] * bool(self._title),
+            *self._facts,
+            *self._rows,
+            *([note] for note in self._notes),
+        ]
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([map(inert, row) for row in rows])
         return text.getvalue()
@@ -99,13 +116,18 @@ def _latex(text: str) -> str:
     return printable(text).translate(_LATEX)
 
 
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", html.escape(printable(text), quote=False))
+
+
 def _padded(facts: Rows, header: list[str], body: Rows) -> tuple[Rows, list[str], Rows]:
     """Both tables stretched to one width."""
     upper, lower = (
         [max(map(len, c)) + 2 for c in zip(*t, strict=True)] for t in (facts, [header, *body])
     )
+    upper = upper or [0] * 4
     upper[2] += 3
-    width = max(_WIDTH, sum(upper), sum(lower))
+    width = max(_WIDTH * bool(facts), sum(upper), sum(lower))
     for widths, flexible in ((upper, [1, 3]), (lower, range(1, len(lower)))):
         for turn in range(width - sum(widths)):
             widths[flexible[turn % len(flexible)]] += 1

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import ast
 import re
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from patsy import INTERCEPT, Term
 
 from ..errors import PPIError, listing, show
 from ..families.base import Family
+from ..families.trials import with_failures
 from .columns import Column, require, unique
 from .formulas.absorbed import Key, split_absorbed
 from .formulas.factors import Factor
@@ -43,18 +45,21 @@ class Estimand:
         cls, formula: str, family: Family, table: Heading, scope: Mapping[str, object]
     ) -> Estimand:
         formula, absorbed = split_absorbed(formula, table.columns, table.role)
-        left, terms = parse(formula)
+        sides, terms = parse(formula)
         if absorbed:
             _check_absorbed(family, absorbed, terms)
+        if absorbed or family.needs_constant:
             terms = unique([INTERCEPT], terms)  # so that a factor's first level gets no column
-        codes = unique([left], (factor.code for term in terms for factor in term.factors))
-        factors = {
-            code: Factor.parse(code, table.columns, table.role, scope, code == left)
-            for code in codes
-        }
+        codes = unique(factor.code for term in terms for factor in term.factors)
+        outcome, left = _left_side(sides, table, scope), " + ".join(sides)
+        factors = {code: Factor.parse(code, table.columns, table.role, scope) for code in codes}
+        if len(sides) == 2:
+            if absorbed:
+                raise PPIError("Successes with failures do not go with '|'. Write + C(...).")
+            family = with_failures(family)
         if any(factor.code == left for term in terms for factor in term.factors):
             raise PPIError(f"The outcome {show(left)} is on both sides of the formula.")
-        return cls(family, family.title, factors.pop(left), terms, factors, absorbed=absorbed)
+        return cls(family, family.title, outcome, terms, factors, absorbed=absorbed)
 
     @classmethod
     def descriptive(
@@ -87,7 +92,7 @@ class Estimand:
     @property
     def soft(self) -> bool:
         """A prediction stands for the outcome's mean. A quantile needs a value instead."""
-        return not self.family.q
+        return self.family.takes_means
 
     @property
     def calls_user_code(self) -> bool:
@@ -125,6 +130,15 @@ class Estimand:
                 f"The outcome {listing(self.outcome.columns)} is on both sides of the formula."
             )
         return columns
+
+
+def _left_side(sides: list[str], table: Heading, scope: Mapping[str, object]) -> Factor:
+    """One outcome, or successes and failures side by side."""
+    if len(sides) == 1:
+        return Factor.parse(sides[0], table.columns, table.role, scope, is_outcome=True)
+    scope = ChainMap({"_side_by_side": np.column_stack}, dict(scope))
+    both = Factor.parse(f"_side_by_side([{', '.join(sides)}])", table.columns, table.role, scope)
+    return replace(both, code=" + ".join(sides), width=2)
 
 
 def _check_absorbed(family: Family, absorbed: list[Key], terms: list[Term]) -> None:

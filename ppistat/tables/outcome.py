@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array, total
 from ..errors import PPIError, listing, show
+from ..families.base import Classes
 from . import limits
 from .columns import (
     Column,
@@ -27,10 +27,17 @@ from .columns import (
 )
 from .formulas.factors import Factor, as_categories, is_categorical
 
-#: What an estimand makes of an outcome with more than two classes.
-Classes = Literal["refuse", "shares", "multinomial"]
-
 _EVERY_ROW = "Every row needs a finite prediction. Give such rows one value, such as the mean."
+
+
+def _check_order(column: pd.Series, levels: list[Level], what: str, declared: bool) -> None:
+    """Words that are merely sorted are in no order that anyone meant."""
+    meant = declared or getattr(column.dtype, "ordered", False) or is_numeric(pd.Index(levels))
+    if not meant and len(levels) > 2 and levels == sorted(levels, key=str):
+        raise PPIError(
+            f"{what} has the classes {listing(levels)}, whose order is unknown. Give it in the "
+            "formula, as in C(y, levels=['low', 'mid', 'high']), or as an ordered Categorical."
+        )
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,15 @@ class Outcome:
     #: The classes of a categorical outcome, and how many leading ones get no column.
     levels: list[Level] | None = None
     skip: int = 0
+    ordered: bool = False
 
     @classmethod
     def learn(
         cls, factor: Factor, variable: Column, frame: pd.DataFrame, classes: Classes
     ) -> Outcome:
         value = factor(frame)
-        if not is_categorical(value) and classes != "multinomial":
+        in_classes = classes in ("multinomial", "ordered")
+        if not (is_categorical(value) or in_classes):
             return cls(factor, variable)
         categories, what = as_categories(value, frame.index), f"The outcome {show(factor.code)}"
         column = categories.values
@@ -85,7 +94,10 @@ class Outcome:
                 f"{what} has {len(levels):,} classes in {len(frame):,} labeled rows; the limit is "
                 f"{limits.CLASSES:,}, and classes must repeat. Merge them, or is it a number?"
             )
-        return cls(factor, variable, levels, int(len(levels) == 2 or classes == "multinomial"))
+        if classes == "ordered":
+            _check_order(column, levels, what, declared=categories.declared is not None)
+        skip = int(len(levels) == 2 or in_classes)
+        return cls(factor, variable, levels, skip, classes == "ordered")
 
     @property
     def classes(self) -> list[Level] | None:
@@ -156,8 +168,9 @@ class Outcome:
         remedy = remedy or "Correct or drop such rows."
         if self.levels is None:
             values = numbers(value, what, frame.index, remedy).reshape(len(frame), -1)
-            if values.shape[1] != 1:
-                raise PPIError(f"{what} has {values.shape[1]} columns, but must have one.")
+            if values.shape[1] != self.factor.width:
+                wanted = "one" if self.factor.width == 1 else "two: give a dict of predictors"
+                raise PPIError(f"{what} has {values.shape[1]} columns, but must have {wanted}.")
             return values
         column = as_categories(value, frame.index).values
         if column.dtype.kind in "biuf" and len(self.levels) == 2:

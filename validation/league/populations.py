@@ -58,6 +58,31 @@ def ratings(rng, vary):
     return _covariates(rng).assign(y=y, f=f)
 
 
+def ordered(rng, vary, predictor):
+    """Ratings from 1 to 5, and a generous judge's rating or score."""
+    rows = _covariates(rng)
+    latent = vary(0.8) * rows.x + 0.5 * rows.z + rng.logistic(size=SIZE)
+    judged, cuts = (
+        latent + 0.5 + 0.3 * rows.z + vary(0.8) * rng.normal(size=SIZE),
+        [-2, -0.5, 0.8, 2.2],
+    )
+    y = 1.0 + np.digitize(latent, cuts)
+    made = {
+        "rating": 1.0 + np.digitize(judged, cuts),
+        "score": 100 * special.expit(judged),
+        "exact": np.where(rng.random(SIZE) < vary(0.03), np.minimum(y + 1, 5), y),
+    }
+    return rows.assign(y=y, f=made[predictor])
+
+
+def spreading(rng, vary):
+    """Skewed errors whose spread grows with x."""
+    rows = _covariates(rng)
+    seen = (1 + 0.3 * np.tanh(rows.x)) * rng.gamma(3, 0.6, SIZE)
+    y = 0.5 * rows.x + 0.3 * rows.z + seen + vary(0.3) * rng.normal(size=SIZE)
+    return rows.assign(y=y, f=1 + 0.3 * rows.x + 0.8 * seen)
+
+
 def skewed(rng, vary):
     rows = _covariates(rng)
     f = np.exp(vary(0.9) * rng.normal(size=SIZE) + 0.3 * rows.x)

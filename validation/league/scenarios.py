@@ -10,6 +10,7 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from sklearn.linear_model import LinearRegression
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import ppistat
 from ppistat import CrossFit, Design
@@ -25,13 +26,14 @@ FAMILIES = {
     "negative_binomial": sm.families.NegativeBinomial(alpha=0.5),
     "gamma": sm.families.Gamma(sm.families.links.Log()),
     "multinomial": "multinomial",
+    "ordinal": "ordinal",
 }
 
 
 @dataclass(frozen=True)
 class Kind:
     population: Callable
-    #: "mean", "total", "ratio", "median", or a family's name.
+    #: "mean", "total", "ratio", "median", "quantreg", or a family's name.
     estimand: str = "mean"
     right: str = "x + z"
     by: str | None = None
@@ -42,6 +44,7 @@ class Kind:
     sizes: tuple = SIZES
     #: The kind with the same predictor, but with errors that go one way.
     twin: str | None = None
+    q: float = 0.5
     #: What differs in the second set, for a real file.
     second: dict = field(default_factory=dict)
 
@@ -63,6 +66,7 @@ _LEARNER = CrossFit(LinearRegression(), features=["x", "z", "seen"])
 _LARGER = SIZES[1:]
 _JUDGES = ("chatgpt", "beluga13b", "orcaplatypus", "mistral7b", "llama13b")
 _hanna = partial(_real, "hanna.csv", **{f"f{at}": name for at, name in enumerate(_JUDGES)})
+_STORIES = {"x": "system.str.startswith('GPT')", "z": "criterion.isin(['relevance', 'coherence'])"}
 
 SIMULATED = {
     "mean, useless": Kind(_continuous("useless")),
@@ -105,6 +109,11 @@ SIMULATED = {
     ),
     "poisson, absorbed": Kind(_of(made.panel, True), "poisson", "x + z | unit", sizes=_LARGER),
     "multinomial": Kind(_of(made.classes, 3), "multinomial", "x", sizes=_LARGER),
+    "ordinal, rating": Kind(_of(made.ordered, "rating"), "ordinal", sizes=_LARGER),
+    "ordinal, score": Kind(_of(made.ordered, "score"), "ordinal", sizes=_LARGER),
+    "ordinal, nearly exact": Kind(_of(made.ordered, "exact"), "ordinal", sizes=_LARGER),
+    "quantreg, median": Kind(_continuous("biased"), "quantreg", sizes=_LARGER),
+    "quantreg, upper": Kind(_of(made.spreading), "quantreg", sizes=_LARGER, q=0.8),
 }
 REAL = {
     "galaxies": Kind(_real("galaxies.csv", y="Y", f="Yhat"), second={"scheme": "coins"}),
@@ -128,6 +137,8 @@ REAL = {
         second={"predictor": ["f1", "f2"]},
     ),
     "hanna": Kind(_hanna(y="human"), second={"population": _hanna(y="human1")}),
+    "ordinal, hanna": Kind(_hanna(y="human1", **_STORIES), "ordinal", sizes=_LARGER),
+    "quantreg, hanna": Kind(_hanna(y="human", **_STORIES), "quantreg", sizes=_LARGER),
     "nhanes": Kind(
         _real("nhanes.csv", y="bmi >= 30", f="bmi_self >= 30", x="age / 10", z="female"),
         "binomial",
@@ -199,6 +210,10 @@ class Scenario:
             return ppistat.ppi_glm(
                 f"y ~ {kind.right}", *tables, family=family, **arguments
             ), options
+        if kind.estimand == "quantreg":
+            return ppistat.ppi_quantreg(
+                f"y ~ {kind.right}", *tables, q=kind.q, **arguments
+            ), options
         if kind.estimand == "median":
             return ppistat.ppi_quantile("y", *tables, **arguments), options
         arguments |= {"denominator": "t"} if kind.estimand == "ratio" else {}
@@ -227,6 +242,14 @@ def _truth(kind, rows):
     if kind.estimand == "multinomial":
         exog = sm.add_constant(rows[kind.right.split(" + ")])
         return sm.MNLogit(y.cat.codes, exog).fit(disp=False).params.T
+    if kind.estimand == "ordinal":
+        model = OrderedModel(y, rows[kind.right.split(" + ")], distr="logit")
+        params = model.fit(
+            method="lbfgs", pgtol=1e-8, factr=1e3, skip_hessian=True, disp=False
+        ).params.to_numpy()
+        return np.append(params[: model.k_vars], model.transform_threshold_params(params)[1:-1])
+    if kind.estimand == "quantreg":
+        return smf.quantreg(f"y ~ {kind.right}", rows).fit(kind.q).params
     if "|" in kind.right:
         return _within_slopes(kind, rows)
     if kind.is_regression:

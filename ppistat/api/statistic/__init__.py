@@ -18,7 +18,7 @@ from ...tables.estimand import Estimand
 from ...tables.formulas.factors import Factor
 from ...tables.sources import Table
 from ..request import Request
-from ..types import DesignLike, FixedPredictor
+from ..types import DesignLike, FixedPredictor, Values
 from .calls import Function
 from .model import StatisticModel
 
@@ -37,6 +37,7 @@ def ppi_statistic(
     on: str | Sequence[str] | None = None,
     design: DesignLike | None = None,
     survey: DesignLike | None = None,
+    subset: Values | None = None,
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
     resamples: int = 1000,

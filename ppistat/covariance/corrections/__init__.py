@@ -39,6 +39,15 @@ class Correction:
         return inference
 
 
+class ResidualDf(Correction):
+    """statsmodels' HC1: the factor n/(n - p)."""
+
+    def adjust(self, influence: Influence) -> Influence:
+        problem, labels = influence.problem, np.bincount(influence.problem.domains)
+        used = len(problem.names) + problem.absorbed_df if problem.family.is_regression else 1
+        return influence.inflated(np.sqrt(labels / np.maximum(labels - used, 1))[problem.domains])
+
+
 class DesignDf(Correction):
     """t with clusters less strata, and for a regression less its slopes, as in `svyglm`."""
 

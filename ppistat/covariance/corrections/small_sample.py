@@ -89,4 +89,8 @@ def _most_df(influence: Influence) -> Array:
     width += 0 if regressors is None else regressors.shape[1]
     spare = influence.n - width - influence.problem.absorbed_df
     most = np.minimum(influence.clusters_and_df[0] - 1, min(influence.sampling.df, spare))
+    problem = influence.problem
+    most = np.minimum(
+        most, np.min(problem.family.most_df(influence.estimate.params, problem.labeled))
+    )
     return np.maximum(most, 1.0) + np.zeros(len(influence.bread))

@@ -101,6 +101,9 @@ class Errors:
 
 def unseen_errors(influence: Influence) -> Matrix | float:
     """What to add to the second phase's variance. It is zero where the labels show enough."""
+    problem = influence.problem
+    if problem.family.classes == "ordered":
+        return _in_steps(influence)
     directions, to, back = class_coordinates(influence.problem, len(influence.bread))
     terms = influence.rectifier - influence.pooling - influence.center
     terms = terms if len(directions) == 1 else terms @ to.T
@@ -118,6 +121,20 @@ def unseen_errors(influence: Influence) -> Matrix | float:
         return 0.0
     back = back * np.sqrt(1 - influence.fraction)[:, None]
     return back @ _within_classes(total(lifts), len(directions)) @ back.T
+
+
+def _in_steps(influence: Influence) -> Matrix | float:
+    """For a score without residuals, whose family may know the least error of an outcome."""
+    problem, params = influence.problem, influence.estimate.params
+    if (stepped := problem.family.stepped(problem.labeled)) is None:
+        return 0.0
+    changes = problem.family.scores(params, stepped) - problem.family.scores(
+        params, problem.labeled
+    )
+    terms = influence.rectifier - influence.pooling - influence.center
+    errors, reach = Errors(changes @ influence.bread.T), Reach(len(params), None)
+    missing = errors.missing(terms, influence.weights, reach)
+    return 0.0 if missing is None else rescaled(missing, np.sqrt(1 - influence.fraction))
 
 
 def _within_classes(cov: Matrix, count: int) -> Matrix:

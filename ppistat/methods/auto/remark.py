@@ -34,6 +34,8 @@ def _quality(problem: Problem, at: int) -> str:
     values = np.unique(labels)
     if at in problem.levels or not (np.ptp(labels) and np.ptp(predictions)):
         return ""
+    if width > 1 and problem.family.classes == "refuse":  # successes with failures
+        return ""
     if width > 1:
         labels, predictions = (
             np.column_stack([1 - each.sum(axis=1), each]) for each in (labels, predictions)

@@ -58,6 +58,9 @@ def calibrate_scores(problem: Problem, iterate: bool = False) -> Estimate:
         )
         params, information = equation.solve(pilot)
         if problem.sampling.clusters is None:
+            information = (
+                equation(params, family.bread_kind)[1] if family.bread_kind else information
+            )
             params = params - solve(information, _bias(problem, params, basis))
     else:
         equation = Equation(problem, 0.0, (weights * g) @ family.scores(pilot, labeled))
@@ -65,6 +68,8 @@ def calibrate_scores(problem: Problem, iterate: bool = False) -> Estimate:
 
     coefs, residuals = _regress(weights, basis, family.scores(params, labeled))
     matrix = whiten @ coefs
+    if family.bread_kind:
+        information = equation(params, family.bread_kind)[1]
     bread = problem.to_user(dense(inverse(information)))
     return Estimate(
         problem,

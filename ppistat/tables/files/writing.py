@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -40,12 +41,15 @@ def unquoted(frame: pd.DataFrame) -> pd.DataFrame:
     return result
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
+def write_table(frame: pd.DataFrame, path: Path, notes: Sequence[str] = ()) -> None:
+    """In a workbook, `notes` get a sheet of their own."""
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".xlsx"):
         raise PPIError(f"Cannot write a {suffix or 'nameless'} file. Name it .csv or .xlsx.")
     # Without the mark, Excel takes a CSV file for one in the system's code page.
-    write_whole(path, _workbook(frame) if suffix == ".xlsx" else as_csv(frame).encode("utf-8-sig"))
+    write_whole(
+        path, _workbook(frame, notes) if suffix == ".xlsx" else as_csv(frame).encode("utf-8-sig")
+    )
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -70,11 +74,15 @@ def _cells(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _workbook(frame: pd.DataFrame) -> bytes:
+def _workbook(frame: pd.DataFrame, notes: Sequence[str]) -> bytes:
     book, content = import_extra("openpyxl", "files", "Writing Excel").Workbook(), io.BytesIO()
     for row in [frame.columns.tolist(), *_cells(frame).to_numpy().tolist()]:
         book.active.append(list(map(_for_excel, row)))
-    for cell in (cell for row in book.active.iter_rows() for cell in row):
+    if notes:
+        sheet = book.create_sheet("Notes")
+        for note in notes:
+            sheet.append([_for_excel(note)])
+    for cell in (cell for sheet in book for row in sheet.iter_rows() for cell in row):
         if isinstance(cell.value, str):
             cell.data_type = "s"  # or what starts with = would be a formula
     book.active.freeze_panes = "A2"
@@ -85,6 +93,8 @@ def _workbook(frame: pd.DataFrame) -> bytes:
 def _for_excel(value: object) -> object:
     """Excel rounds long numbers, and knows neither time zones nor control characters."""
     if isinstance(value, int) and abs(value) >= 10**15 or getattr(value, "tzinfo", None):
+        return str(value)
+    if isinstance(value, float) and np.isinf(value):
         return str(value)
     if value is None or isinstance(value, int | float | pd.Timestamp):
         return value

@@ -40,6 +40,8 @@ class Factor:
     eval_code: str = ""
     transforms: dict[str, Any] = field(default_factory=dict)
     memorize_calls: list[tuple[str, str]] = field(default_factory=list)
+    #: The columns that it gives as an outcome.
+    width: int = 1
 
     @classmethod
     def column(cls, name: Column) -> Factor:

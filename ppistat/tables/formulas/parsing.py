@@ -12,8 +12,8 @@ from .. import limits
 from .internals import ParseNode, expand, exponent, syntax_tree, unchain
 
 
-def parse(formula: str) -> tuple[str, list[Term]]:
-    """The outcome's code, and the terms of the right side."""
+def parse(formula: str) -> tuple[list[str], list[Term]]:
+    """The outcome's code, or those of successes and failures; and the terms of the right side."""
     if not isinstance(formula, str) or "~" not in formula:
         raise PPIError(f"The formula must be text such as 'y ~ x1 + x2', not {show(formula)}.")
     if len(formula) > limits.FORMULA_CHARACTERS:
@@ -38,13 +38,13 @@ def parse(formula: str) -> tuple[str, list[Term]]:
         raise too_deep from None
 
     left, right = description.lhs_termlist, description.rhs_termlist
-    if len(left) != 1 or len(left[0].factors) != 1:
+    if len(left) not in (1, 2) or any(len(term.factors) != 1 for term in left):
         raise PPIError("The formula needs exactly one outcome left of '~'. For arithmetic use I().")
     if not right:
         raise PPIError("The formula has no terms right of '~'. For an intercept alone use 'y ~ 1'.")
     if len(right) > limits.MODEL_COLUMNS:
         raise too_many_columns(f"The formula expands to {len(right):,} terms")
-    return left[0].factors[0].code, right
+    return [term.factors[0].code for term in left], right
 
 
 def too_many_columns(cause: str) -> PPIError:
