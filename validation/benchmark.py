@@ -12,7 +12,7 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from ppistat import PPI, PPIError, ppi_glm, ppi_logit, ppi_mean, ppi_ols, ppi_quantile
+from ppistat import PPI, PPIError, ppi_glm, ppi_logit, ppi_mean, ppi_ols, ppi_quantile, ppi_quantreg
 
 from . import cliffs, runner, workloads
 from .cliffs import measured
@@ -97,19 +97,19 @@ def models(options):
     latent = rows.sum(axis=1) / 3 + rng.logistic(size=len(rows))
     guess, right = latent + rng.normal(0.3, 0.7, len(rows)), " + ".join(rows)
     kinds = {
-        "logit": (ppistat.ppi_logit, lambda values: 1.0 * (values > 0)),
+        "logit": (ppi_logit, lambda values: 1.0 * (values > 0)),
         "ordinal": (
-            partial(ppistat.ppi_glm, family="ordinal"),
+            partial(ppi_glm, family="ordinal"),
             partial(np.digitize, bins=[-2, -1, 0, 1]),
         ),
-        "quantile regression": (ppistat.ppi_quantreg, np.asarray),
+        "quantile regression": (ppi_quantreg, np.asarray),
     }
     for method in ("ppi", "auto"):
         times = {}
         for name, (model, coded) in kinds.items():
             table = rows.assign(y=coded(latent), f=coded(guess))
             parts = table[:2000], table[2000:].drop(columns="y")
-            times[name] = workloads.best_time(
+            times[name] = best_time(
                 lambda m=model, p=parts, how=method: m(f"y ~ {right}", *p, "f").fit(how), 3
             )
         for name in list(kinds)[1:]:
@@ -304,6 +304,7 @@ PARTS = {
     part.__name__: part
     for part in (
         regressions,
+        models,
         wide,
         small,
         refusals,

@@ -18,6 +18,7 @@ from tests.helpers import OUTCOMES, simulate, split
 ROWS = simulate(700).assign(
     w=700 / 240, x_hat=lambda d: d.x + 0.3 * (d.t - 1.25), t_hat=lambda d: d.t + d.z / 5
 )
+ROWS["o"], ROWS["o_hat"] = np.digitize(ROWS[["y", "y_hat"]].T, [0.3, 1.5])
 CUSTOM = families.Custom(
     lambda params, exog, endog: exog * np.arcsinh(endog - exog @ params)[:, None]
 )
@@ -25,6 +26,8 @@ ESTIMANDS = {
     name: (y, partial(ppistat.ppi_glm, f"{y} ~ x", family=name)) for name, y in OUTCOMES.items()
 } | {
     "multinomial": ("c", partial(ppistat.ppi_glm, "c ~ x", family="multinomial")),
+    "ordinal": ("o", partial(ppistat.ppi_glm, "o ~ x", family="ordinal")),
+    "quantreg": ("y", partial(ppistat.ppi_quantreg, "y ~ x")),
     "custom": ("y", partial(ppistat.ppi_glm, "y ~ x", family=CUSTOM)),
     "absorbed": ("y", partial(ppistat.ppi_ols, "y ~ x | g")),
     "mean": ("y", partial(ppistat.ppi_mean, "y")),
@@ -45,10 +48,10 @@ DESIGNS = [{}, {"design": Design("g", "site", "w")}, {"survey": Design("g", "sit
 
 
 def designs_for(estimand, predictor):
-    """Families that differ only in link and variance take turns, so that CI keeps to its time."""
-    if estimand not in OUTCOMES or estimand in ("gaussian", "binomial"):
+    """Most estimands take the designs in turn, so that CI keeps to its time."""
+    if estimand in ("binomial", "mean", "shares", "quantile"):
         return DESIGNS
-    turn = list(OUTCOMES).index(estimand) + list(PREDICTORS).index(predictor)
+    turn = list(ESTIMANDS).index(estimand) + list(PREDICTORS).index(predictor)
     return [DESIGNS[turn % len(DESIGNS)]]
 
 
@@ -74,7 +77,10 @@ def test_each_pairing_works_or_is_refused_by_name(estimand, predictor):
             continue
         model, worked = make(*arguments, **design), set()
         alone = model.fit("classical", target="superpopulation")
-        for method, cov_type in itertools.product(METHODS, [None, *COVARIANCES]):
+        # "HC0" is "centered" by another name.
+        for method, cov_type in itertools.product(
+            METHODS, [None, *(c for c in COVARIANCES if c != "HC0")]
+        ):
             keywords = {"groups": "site"} if cov_type == "cluster" else None
             try:
                 results = model.fit(

@@ -113,6 +113,44 @@ def test_replicates_calibration_and_totals(run, rows):
     assert "--survey-replicates and --survey-replicate-type together" in error
 
 
+def test_output_files_name_what_was_modelled(run, rows, tmp_path):
+    words = {0: "correct", 1: "incorrect"}
+    rows.assign(b=rows.b[:300].map(words), g="=" + rows.g).to_csv("w.csv", index=False)
+    line = "mean b --data w.csv --predictor b_hat --by g --rank --output"
+    for name in ("a.csv", "a.json", "a.tex", "a.md", "a.html", "a.txt"):
+        assert run(f"{line} {name}")[0] == 0 and "b = incorrect" in (tmp_path / name).read_text()
+    run(f"{line} a.xlsx")
+    sheets = pd.read_excel("a.xlsx", None)
+    assert (
+        set(sheets["Sheet"]["name"]) == {"=north", "=south", "=west"} and len(sheets["Notes"]) > 5
+    )
+    assert "one of the tables" in run(f"{line} w.csv")[2]
+    assert run(f"{line} a.csv --alpha 0.95")[2].count("gives 5% intervals") == 1
+
+
+def test_margins_ratios_subsets_and_quantile_regression(run, labeled, unlabeled):
+    logit = ppi_glm(
+        "b ~ x * g", labeled, unlabeled, "b_hat", family="probit", subset="z < 0.9"
+    ).fit(cov_type="HC1")
+    line = f"fit 'b ~ x * g' {PARTS} --predictor b_hat --family probit --subset 'z < 0.9' "
+    line += "--cov-type hc1"
+    for command, expected in {
+        f"{line} --margins": logit.margins().tidy(),
+        f"{line} --exponentiate": logit.tidy(exponentiate=True),
+        f"fit 'y ~ x' {PARTS} --predictor y_hat --q 0.3": ppistat.ppi_quantreg(
+            "y ~ x", labeled, unlabeled, "y_hat", q=0.3
+        )
+        .fit()
+        .tidy(),
+    }.items():
+        close(
+            pd.read_csv(io.StringIO(run(f"{command} --format csv")[1]))["conf_low"],
+            expected["conf_low"],
+            1e-6,
+        )
+    assert "exp(coef)" in run(f"{line} --exponentiate --format latex")[1]
+
+
 def test_plan_and_plots(run, labeled, unlabeled, tmp_path):
     expected = ppi_mean("y", labeled, unlabeled, "y_hat").fit().plan(0.15)
     assert (
