@@ -30,20 +30,17 @@ TERMS += ["cr(t, df=3):z", "center(z)", "C(treat):z"]
 
 
 def by_differences(results, rows, weights=None):
-    def gap(name, low, high):
+    def gap(name, low, high, distance=1):
         change = results.predict(rows.assign(**{name: high})) - results.predict(
             rows.assign(**{name: low})
         )
-        return np.average(change, weights=weights)
+        return np.average(change / distance, weights=weights)
 
     inside = {
         name: np.clip([rows[name] - 1e-6, rows[name] + 1e-6], ROWS[name].min(), ROWS[name].max())
         for name in "xzt"
     }
-    slopes = {
-        name: gap(name, *ends) / np.average(ends[1] - ends[0], weights=weights)
-        for name, ends in inside.items()
-    }
+    slopes = {name: gap(name, *ends, ends[1] - ends[0]) for name, ends in inside.items()}
     levels = {f"g[T.{level}]": gap("g", "north", level) for level in ("south", "west")}
     return pd.Series(slopes | levels | dict.fromkeys(["treat", "treat[T.1]"], gap("treat", 0, 1)))
 
@@ -131,7 +128,8 @@ def test_get_margeff_warns_only_where_columns_are_no_variables():
         with pytest.warns(PPIWarning, match=f"effects of {name}. For those, use results.margins"):
             ppi_logit(formula, *PARTS, "b_hat").fit().get_margeff()
     results = ppi_ols("y ~ x + g", *PARTS, "y_hat").fit()
-    close(results.get_margeff().margeff, results.margins().params, 1e-6)
+    effects = results.margins().params
+    close(results.get_margeff().margeff[effects.index], effects, 1e-6)
 
 
 @pytest.mark.parametrize("cov_type", ["HC0", "hc1"])
