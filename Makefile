@@ -5,7 +5,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 R_PACKAGES := r-base-core r-base-dev r-cran-survey r-cran-sandwich r-cran-jsonlite \
-	r-cran-reticulate r-cran-broom r-cran-lmtest r-cran-car r-cran-testthat
+	r-cran-reticulate r-cran-broom r-cran-lmtest r-cran-car r-cran-testthat \
+	r-cran-emmeans r-cran-haven r-cran-caret r-cran-data.table
 
 .PHONY: demo test lint docs validate studies test-oldest test-install
 

@@ -13,7 +13,7 @@ from ..predictors.fixed import Fixed
 from ..tables.columns import Column
 from ..tables.sources.base import Columns
 from ..tables.sources.opening import as_source
-from .frames import as_list, decode_frame, encode_frame
+from .frames import as_list, decode_frame, encode_frame, in_same_units
 from .session import call, from_r
 from .survey import check_same_rows, in_phase_two, with_phases
 
@@ -34,7 +34,7 @@ def as_phases(
 ) -> tuple[object, object, dict[str, Any]]:
     """The design, the survey and the tables by role. R's designs bring their own rows."""
     if not (is_r(design) or is_r(survey)):
-        return design, survey, tables
+        return design, survey, in_same_units(tables)
     phases = from_r(call("encode_phases", *(x if is_r(x) else None for x in (design, survey))))
     if phases["twophase"]:
         if design is not None and survey is not None:
@@ -46,7 +46,7 @@ def as_phases(
         if phases["survey"]:
             tables = _of_survey(phases, tables)
     second, first, tables = with_phases(phases["design"], phases["survey"], tables)
-    return second or design, first or survey, tables
+    return second or design, first or survey, in_same_units(tables)
 
 
 def _of_design(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -95,8 +95,9 @@ def as_predictor(predictor: Any, columns: Sequence[Column]) -> Any:
     if predictor.typeof.name in ("REALSXP", "INTSXP", "LGLSXP", "STRSXP"):
         return _values(call("encode_predictions", predictor))
     about = from_r(call("describe_model", predictor))
-    variables = about["variables"]
-    used = None if variables is None else tuple(c for c in as_list(variables) if c in columns)
+    used, variables = None, as_list(about["variables"])
+    if about["variables"] is not None:  # a matrix m has become the columns m[1], m[2] and so on
+        used = tuple(c for c in columns if c in variables or str(c).partition("[")[0] in variables)
     function = partial(_predict, predictor, used)
     return Fixed(f"R's {about['name']}", function, used, about["response"])
 

@@ -63,8 +63,8 @@ def rinterface() -> ModuleType:
 def _namespace() -> SexpEnvironment:
     r = rinterface()
     namespace = r.evalr("new.env(parent = asNamespace('stats'))")
-    for name in ("exchange.R", "designs.R", "methods.R"):
-        r.baseenv["sys.source"](str(PACKAGE / "R" / name), namespace)
+    for file in sorted((PACKAGE / "R").glob("*.R")):
+        r.baseenv["sys.source"](str(file), namespace)
     namespace["register_methods"]()
     return namespace
 

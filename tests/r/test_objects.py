@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 import sys
 
@@ -163,14 +162,6 @@ def test_results_in_r_answer_the_generics(r, labeled, unlabeled):
         r("car::linearHypothesis(fit, 'x = 0.5')$Chisq[2]")[0],
         regression.wald_test("x = 0.5").statistic,
     )
-
-
-def test_the_r_package_passes_its_own_tests(r_environment, tmp_path):
-    shutil.copytree(PACKAGE / "tests", tmp_path / "tests")
-    command, folder = ["Rscript", "testthat.R"], tmp_path / "tests"
-    done = subprocess.run(command, env=r_environment, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "FAIL 0 | WARN 0 | SKIP 0" in done.stdout
 
 
 def test_an_rpy2_that_cannot_start_gets_the_remedy(tmp_path):

@@ -1,70 +1,95 @@
-# What crosses between R and Python, in either direction. Python loads this file through rpy2.
+# What crosses between R and Python, in either direction.
 
 catching <- function(fun, ...) {
   tryCatch(fun(...), error = function(e) structure(conditionMessage(e), class = "ppistat_failure"))
 }
 
-# Columns travel as raw doubles: no converter then gets a chance to mistake an NA for a value.
-encode_column <- function(name, x) {
+# Numbers travel as raw doubles. No converter then gets a chance to mistake an NA for a value, and
+# reticulate need not know the installed numpy.
+as_bytes <- function(x) writeBin(as.double(x), raw())
+
+encode_column <- function(name, x, matrix = NULL) {
+  if (inherits(x, "integer64")) return(list(name = enc2utf8(name), kind = "integer64", values = as_bytes(unclass(x))))
+  x <- plain_column(x)
+  traits <- Filter(Negate(is.null), c(column_traits(x), list(matrix = matrix)))
+  x <- without_labels(x)
   kind <- if (is.factor(x)) "factor"
     else if (inherits(x, c("Date", "POSIXt"))) "time"
-    else if (is.object(x) && !is.character(x)) "double"
+    else if (is.object(x) && is.numeric(unclass(x))) "double"
     else typeof(x)
   if (kind == "character") x <- factor(as.character(x), exclude = NA)
   if (kind == "factor" && anyNA(levels(x))) x <- factor(x, exclude = NA)
-  if (kind == "time") x <- as.POSIXct(x)
-  values <- if (inherits(x, "integer64")) as.double(x) else as.double(unclass(x))
-  levels <- if (is.factor(x)) as.list(enc2utf8(levels(x)))
-  list(name = enc2utf8(name), kind = kind, values = writeBin(values, raw()), levels = levels)
-}
-
-encode_frame <- function(rows) {
-  if (!is.data.frame(rows)) stop("Rows must be a data frame, not ", class(rows)[1], ".", call. = FALSE)
-  rows <- as.data.frame(rows)
-  simple <- vapply(rows, function(x) is.atomic(x) && NCOL(x) == 1, NA)
-  columns <- Map(encode_column, names(rows)[simple], as.list(rows)[simple])
-  list(rows = nrow(rows), columns = unname(columns))
-}
-
-decode_frame <- function(encoded) {
-  columns <- lapply(encoded$columns, function(column) {
-    x <- readBin(column$values, "double", encoded$rows)
-    x[is.nan(x)] <- NA
-    switch(column$kind,
-      logical = as.logical(x),
-      factor = factor(column$levels[x], column$levels),
-      character = column$levels[x],
-      time = as.POSIXct(x, origin = "1970-01-01", tz = "UTC"),
-      x
-    )
-  })
-  names(columns) <- vapply(encoded$columns, `[[`, "", "name")
-  structure(columns, class = "data.frame", row.names = seq_len(encoded$rows))
-}
-
-describe_model <- function(model) {
-  formula <- if (!is.function(model)) tryCatch(formula(terms(model)), error = function(e) NULL)
-  both_sides <- length(formula) == 3
-  variables <- unique(c(all.vars(formula[[length(formula)]]), if (is.list(model)) all.vars(model$call$offset)))
+  values <- as.double(unclass(x)) * if (inherits(x, "Date")) 86400 else 1
   list(
-    name = class(model)[1],
-    variables = if (both_sides) as.list(variables),
-    response = if (both_sides) paste(deparse(formula[[2]]), collapse = "")
+    name = enc2utf8(name), kind = kind, values = as_bytes(values),
+    levels = if (is.factor(x)) as.list(enc2utf8(levels(x))), ordered = is.ordered(x), traits = if (length(traits)) traits
   )
 }
 
-# Values on the response scale, or a matrix of probabilities with the classes as its column names.
-predict_response <- function(model, rows) {
-  if (is.function(model)) return(model(rows))
-  type <- if (inherits(model, c("multinom", "polr"))) "probs" else "response"
-  values <- if (inherits(model, "rpart")) predict(model, rows) else predict(model, rows, type = type)
-  if (is.factor(values) || is.matrix(values)) return(values)
-  if (type == "probs" && length(model$lev) > 2) return(t(values)) # one row comes back as a vector
-  classes <- if (type == "probs") model$lev else if (inherits(model, "glm")) levels(model$model[[1]])
-  values <- as.numeric(values)
-  if (length(classes) == 2) matrix(c(1 - values, values), ncol = 2, dimnames = list(NULL, classes)) else values
+# What pandas has no place for. Python keeps it, and hands it back with the rows.
+column_traits <- function(x) {
+  labels <- if (is_labelled(x)) attr(x, "labels")
+  list(
+    date = if (inherits(x, "Date")) TRUE,
+    zone = if (inherits(x, "POSIXct")) c(attr(x, "tzone"), "")[1],
+    units = if (inherits(x, "difftime")) units(x),
+    codes = if (length(labels)) as.list(unname(labels)),
+    labels = if (length(labels)) as.list(enc2utf8(names(labels)))
+  )
 }
 
-encode_predictions <- function(values) encode_frame(as.data.frame(values, stringsAsFactors = FALSE))
+with_traits <- function(x, traits) {
+  if (!is.null(traits$date)) return(as.Date(x))
+  if (!is.null(traits$zone)) return(structure(x, tzone = traits$zone))
+  if (!is.null(traits$units)) return(as.difftime(x, units = traits$units))
+  if (is.null(traits$labels)) x else plain_column(with_labels(x, setNames(traits$codes, traits$labels)))
+}
+
+# A matrix m travels as the columns m[1], m[2] and so on; or as m, if it has one.
+encode_matrix <- function(name, x) {
+  parts <- if (is.null(colnames(x))) seq_len(ncol(x)) else make.unique(colnames(x))
+  names <- if (ncol(x) == 1) name else sprintf("%s[%s]", name, parts)
+  lapply(seq_len(ncol(x)), function(at) encode_column(names[at], x[, at], matrix = enc2utf8(name)))
+}
+
+encode_frame <- function(rows) {
+  if (!is.data.frame(rows)) refuse("Rows must be a data frame, not ", class(rows)[1], ".")
+  columns <- Map(function(name, x) {
+    if (is.atomic(x) && is.matrix(x)) encode_matrix(name, x)
+    else if (is.atomic(x) || inherits(x, "POSIXlt")) list(encode_column(name, x))
+  }, names(rows), as.list(rows))
+  list(rows = nrow(rows), columns = as.list(do.call(c, unname(columns))))
+}
+
+decode_column <- function(column, count) {
+  x <- readBin(column$values, "double", count)
+  x[is.nan(x)] <- NA
+  x <- switch(column$kind,
+    logical = as.logical(x),
+    factor = factor(column$levels[x], column$levels, ordered = column$ordered),
+    character = column$levels[x],
+    time = as.POSIXct(x, origin = "1970-01-01", tz = "UTC"),
+    x
+  )
+  with_traits(x, column$traits)
+}
+
+decode_frame <- function(encoded) {
+  columns <- lapply(encoded$columns, decode_column, encoded$rows)
+  names(columns) <- vapply(encoded$columns, `[[`, "", "name")
+  matrices <- vapply(encoded$columns, function(column) c(column$traits$matrix, NA_character_)[1], "")
+  rows <- columns[is.na(matrices)]
+  for (name in unique(na.omit(matrices))) {
+    parts <- columns[matrices %in% name]
+    names(parts) <- if (length(parts) > 1) substring(names(parts), nchar(name) + 2, nchar(names(parts)) - 1)
+    rows[[name]] <- do.call(cbind, parts)
+  }
+  as_rows(rows, encoded$rows)
+}
+
+encode_predictions <- function(values) {
+  values <- as_predictions(values)
+  encode_frame(if (is.matrix(values)) as.data.frame(values) else as_rows(list(values = values), length(values)))
+}
 
 predict_encoded <- function(model, encoded) encode_predictions(predict_response(model, decode_frame(encoded)))

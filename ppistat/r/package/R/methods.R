@@ -16,9 +16,26 @@ nobs.ppistat <- function(object, ...) object$nobs
 
 formula.ppistat <- function(x, ...) if (is.null(x$formula)) reformulate(".", as.name(x$outcome)) else x$formula
 
+terms.ppistat <- function(x, ...) if (is.null(x$terms)) terms(formula(x), allowDotAsName = TRUE) else x$terms
+
+# The outcome of a mean is a formula too, under another name.
+update.ppistat <- function(object, formula., ..., evaluate = TRUE) {
+  call <- object$call
+  if (is.null(call)) refuse("This fit does not hold its call. Fit it again.")
+  if (!missing(formula.) && is.null(call$outcome)) call$formula <- update(formula(object), formula.)
+  if (!missing(formula.) && !is.null(call$outcome)) call$outcome <- update(formula(object)[-3], formula.[1:2])
+  changes <- match.call(expand.dots = FALSE)$...
+  for (name in names(changes)) if (!is.null(changes[[name]]) || name %in% names(call)) call[[name]] <- changes[[name]]
+  if (evaluate) eval(call, parent.frame()) else call
+}
+
+check_level <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) refuse("`level` must be between 0 and 1.")
+}
+
 # Python tabulates the bounds at some 300 levels, the usual ones among them. Others are interpolated.
 confint.ppistat <- function(object, parm, level = 0.95, ...) {
-  if (!is.numeric(level) || length(level) != 1 || !(level > 0 && level < 1)) stop("level must be between 0 and 1.")
+  check_level(level)
   alpha <- signif(1 - level, 12)
   at <- function(bounds) {
     if (anyNA(bounds)) NA else approx(qnorm(object$alphas / 2), bounds, qnorm(alpha / 2), rule = 2)$y
@@ -47,6 +64,8 @@ tidy.ppistat <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = 
   scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
   if (exponentiate) table[scaled] <- exp(table[scaled])
   table$effective.n <- unname(x$effective_n)
+  table$design.effect <- x$design_effect
+  table$cv <- unname(sqrt(diag(vcov(x))) / abs(coef(x)))
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
 }
 
@@ -61,21 +80,52 @@ coeftest.ppistat <- function(x, vcov. = NULL, df = NULL, ...) {
   table
 }
 
-# Done in code, not in NAMESPACE, because Python's to_r() loads this file without the package.
+deff.ppistat <- function(object, quietly = FALSE, ...) {
+  if (!is.null(object$design_effect)) return(setNames(object$design_effect, object$names))
+  if (!quietly) warning("This fit has no design, and so no design effect.", call. = FALSE)
+  NULL
+}
+
+# Each estimate with its 95% interval, above that from the labels alone.
+plot.ppistat <- function(x, parm = x$names, xlab = x$outcome, xlim = NULL, ...) {
+  shown <- cbind(coef(x), confint(x))[parm, , drop = FALSE]
+  alone <- if (!is.null(x$baseline) && x$method != "classical") matrix(x$baseline, ncol = 3, dimnames = list(x$names))[parm, , drop = FALSE]
+  heights <- rev(seq_len(nrow(shown)))
+  margins <- graphics::par(mai = replace(graphics::par("mai"), 2, max(graphics::strwidth(rownames(shown), "inches")) + 0.4))
+  on.exit(graphics::par(margins))
+  if (is.null(xlim)) xlim <- range(shown, alone, finite = TRUE)
+  graphics::plot(NULL, xlim = xlim, ylim = c(0.5, nrow(shown) + 0.8), xlab = xlab, ylab = "", yaxt = "n", ...)
+  graphics::axis(2, heights, rownames(shown), las = 1)
+  draw <- function(values, at, colour) {
+    graphics::segments(values[, 2], at, values[, 3], at, col = colour, lwd = 2)
+    graphics::points(values[, 1], at, col = colour, pch = 19)
+  }
+  draw(shown, heights, "black")
+  if (!is.null(alone)) {
+    draw(alone, heights - 0.2, "grey60")
+    graphics::legend("top", c(x$method, "labels alone"), col = c("black", "grey60"), lwd = 2, pch = 19, horiz = TRUE, bty = "n")
+  }
+  invisible(shown)
+}
+
+when_loaded <- function(package, action) {
+  if (isNamespaceLoaded(package)) action()
+  setHook(packageEvent(package, "onLoad"), function(...) action())
+}
+
+# Done in code, not in NAMESPACE, because Python's to_r() loads these files without the package.
 register_methods <- function() {
   here <- environment(register_methods)
   register <- function(package, generic, class = "ppistat") {
     method <- get(paste0(generic, ".ppistat"), here)
-    now <- function(...) registerS3method(generic, class, method, envir = asNamespace(package))
-    if (isNamespaceLoaded(package)) now()
-    setHook(packageEvent(package, "onLoad"), now)
+    force(class)
+    when_loaded(package, function() registerS3method(generic, class, method, envir = asNamespace(package)))
   }
-  for (generic in c("vcov", "nobs", "formula", "confint")) register("stats", generic)
-  for (generic in c("summary", "print")) register("base", generic)
+  for (generic in c("vcov", "nobs", "formula", "terms", "update", "confint")) register("stats", generic)
+  for (generic in c("summary", "print", "plot")) register("base", generic)
   for (generic in c("tidy", "glance")) register("generics", generic)
   register("base", "print", "summary.ppistat")
   register("lmtest", "coeftest")
+  register("survey", "deff")
   invisible()
 }
-
-.onLoad <- function(libname, pkgname) register_methods()
