@@ -83,8 +83,8 @@ def run(request: Message) -> Message:
 def _model(request: Message) -> Model:
     tables = {role: decode_frame(encoded) for role, encoded in request["tables"].items()}
     design, survey, tables = with_phases(request.get("design"), request.get("survey"), tables)
-    arguments = dict(request["arguments"] or {}, design=design, survey=survey)
-    arguments["predictor"] = _predictor(request)
+    arguments: Message = request["arguments"] or {}
+    arguments |= {"predictor": _predictor(request), "design": design, "survey": survey}
     # Outside the subset this column is missing. Such rows stay a part of the design.
     subset = as_list(request.get("subset"))
     if request["model"] == "ppi_bradley_terry" and subset:
@@ -201,7 +201,7 @@ def _contrasts(content: bytes, record: Record) -> Array:
 def draw(request: Message) -> Message:
     """Draw rows to label. R makes the sheet, from the design's columns."""
     tables = {role: decode_frame(encoded) for role, encoded in request["tables"].items()}
-    arguments = {
+    arguments: Message = {
         name: None if value == [] else value for name, value in request["arguments"].items()
     }
     sheet = sample(**tables, predictor=_predictor(request), **arguments)

@@ -1,5 +1,7 @@
 """R's fitted models as predictors, and what their rows keep on the way through pandas."""
 
+# ruff: noqa: E501
+
 import numpy as np
 import pandas as pd
 import pytest

@@ -43,7 +43,7 @@ call_model <- function(model, rows) {
   if (is("lda", "qda")) return(predict(model, rows)$posterior)
   if (is("naiveBayes")) return(predict(model, rows[names(model$tables)], type = "raw"))
   if (is("svm") && isTRUE(model$compprob) && !is.null(model$levels)) {
-    return(attr(predict(model, rows, probability = TRUE), "probabilities"))
+    return(attr(predict(model, rows, probability = TRUE), "probabilities")[, model$levels[sort(model$labels)], drop = FALSE])
   }
   if (is("train")) return(predict_caret(model, rows))
   if (is("rpart", "svm")) return(predict(model, rows))

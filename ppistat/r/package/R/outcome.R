@@ -73,6 +73,7 @@ predicts_left_side <- function(predictor, outcome) {
 # Predictions of the outcome's variable, as predictions of the left side.
 on_outcome_scale <- function(values, outcome, modelled = FALSE) {
   truth <- outcome$truth
+  if (has_other_classes(values, outcome)) values <- values[, 2]
   if (modelled || is.null(outcome$transform)) return(as_given(values, outcome))
   classes <- classes_of(truth)
   if (is.matrix(values)) {
@@ -90,6 +91,12 @@ on_outcome_scale <- function(values, outcome, modelled = FALSE) {
   if (is_text(truth) || (two_sided && within_unit(values) && !within_unit(truth))) return(values)
   transformed <- outcome$transform(like(values, truth))
   if (is.factor(transformed) && !all(transformed %in% c(levels(outcome$values), NA))) values else transformed
+}
+
+# A model of "no" and "yes" may serve an outcome of 0 and 1. As in glm(), the second class is the 1.
+has_other_classes <- function(values, outcome) {
+  NCOL(values) == 2 && !is_text(outcome$truth) && length(classes_of(outcome$values)) == 2 &&
+    !any(colnames(values) %in% c(classes_of(outcome$values), as.character(unique(without_labels(outcome$truth)))))
 }
 
 within_unit <- function(x) all(abs(as.numeric(without_labels(x)) - 0.5) <= 0.6, na.rm = TRUE)

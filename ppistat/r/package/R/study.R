@@ -127,6 +127,9 @@ with_predictions <- function(sent, predictions) {
       for (at in seq_along(columns)) sent$tables <- with_column(sent$tables, columns[at], values[, at])
       item <- list(name = name, columns = as.list(columns), classes = as.list(colnames(values)))
     } else {
+      # A covariate scale(yhat) has another centre than the prediction of scale(y).
+      taken <- name %in% shared_columns(sent$tables) && !identical(as_predictions(stack_tables(sent$tables, name)[[1]]), values)
+      if (taken) name <- paste("predicted", name)
       sent$tables <- with_column(sent$tables, name, values)
       item <- name
     }

@@ -25,6 +25,7 @@ test_that("labeled rows that were rounded take the population's centres and brea
 test_that("predictions go through the outcome's transformation as the labels did", {
   expect_rectified(ppi_mean(~ scale(y), L, U, "yhat"), (all$y - mean(L$y)) / sd(L$y), (all$yhat - mean(L$y)) / sd(L$y))
   expect_rectified(ppi_mean(~ I(y > median(y)), data = hidden(all), predictor = "yhat"), all$y > median(L$y), all$yhat > median(L$y))
+  expect_equal(coef(ppi_glm(scale(y) ~ scale(yhat), data = all, predictor = "yhat"))[[2]], cor(all$y, all$yhat))
   middle <- mean(range(L$y))
   expect_rectified(ppi_mean(~ cut(y, 2), L, U, ~ I(2 * yhat)), all$y > middle, 2 * all$yhat > middle)
   expect_rectified(ppi_mean(~ I(x - y), data = hidden(all), predictor = "yhat"), all$x - all$y, all$x - all$yhat)
@@ -39,7 +40,7 @@ test_that("probabilities follow the class that is modelled", {
   expect_rectified(ppi_mean(~ I(y > 1), L, U, "p"), yes, all$p)
   expect_rectified(ppi_mean(~ as.numeric(s), L, U, "p"), yes + 1, all$p + 1)
   expect_rectified(ppi_mean(~ I(b == 0), transform(L, b = 1 * (y > 1)), U, "p"), !yes, 1 - all$p)
-  expect_rectified(ppi_mean(~ I(y > 1), L, U, glm(y > 1 ~ x + z, binomial, simulated(seed = 2))), yes, predict(model, all, type = "response"))
+  expect_rectified(ppi_mean(~ I(y > 1), L, U, model), yes, predict(model, all, type = "response"))
 
   classes <- nnet::multinom(g ~ yhat + x, simulated(seed = 2), trace = FALSE)
   chances <- predict(classes, all, "probs")
