@@ -23,6 +23,7 @@ from ..families.resolve import FAMILIES
 from ..predictors.crossfit import CrossFit
 from ..predictors.fixed import from_columns
 from ..prepare import drawn
+from ..prepare.totals import Totals
 from ..r.frames import as_list, decode_frame
 from ..r.survey import with_phases
 from ..r.wording import in_r_words
@@ -135,7 +136,7 @@ def _totals(encoded: Message) -> object:
         totals = decode_frame(totals)
         totals = totals.assign(**{name: totals[name].tolist() for name in by}).set_index(by)
         size = pd.Series(as_list(size), totals.index)
-    return _public("Totals")(size, totals)
+    return Totals(size, totals)
 
 
 def _without_subset(text: str, request: Message) -> str:

@@ -55,7 +55,7 @@ class Request:
             from ..r import objects
 
             tables = {role: objects.as_table(table) for role, table in tables.items()}
-            design, survey, tables = objects.as_phases(design, survey, tables)
+            design, survey, tables = objects.as_phases(design, survey, tables, bool(totals))
         with _pointing_to_read_table():
             inputs = InputTables.open(tables, arguments.get("on"))
         if in_r:

@@ -30,7 +30,7 @@ def as_table(table: object) -> object:
 
 
 def as_phases(
-    design: object, survey: object, tables: dict[str, Any]
+    design: object, survey: object, tables: dict[str, Any], has_totals: bool = False
 ) -> tuple[object, object, dict[str, Any]]:
     """The design, the survey and the tables by role. R's designs bring their own rows."""
     if not (is_r(design) or is_r(survey)):
@@ -45,8 +45,23 @@ def as_phases(
             tables = tables | _of_design(phases, tables)
         if phases["survey"]:
             tables = _of_survey(phases, tables)
+        if phases.get("domain") is not None:
+            _check_domain(design, as_list(phases["domain"]), tables, has_totals)
     second, first, tables = with_phases(phases["design"], phases["survey"], tables)
     return second or design, first or survey, in_same_units(tables)
+
+
+def _check_domain(
+    design: object, names: list[str], tables: dict[str, Any], has_totals: bool
+) -> None:
+    """R tries the condition of a design's `subset()` on the other rows. Totals have none to try."""
+    others = [pd.DataFrame()] * has_totals
+    for role in tables.keys() - {"labeled"}:
+        source = as_source(tables[role], role)
+        known = [name for name in names if name in source.columns]
+        others.append(source.collect(known)[known])
+    for rows in others:
+        call("check_encoded_domain", design, encode_frame(rows))
 
 
 def _of_design(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:

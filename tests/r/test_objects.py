@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ppistat
 from ppistat import (
     Design,
     PPIError,
@@ -105,14 +106,27 @@ def test_the_california_schools(api, sample, arguments, design, expected):
     ("code", "message"),
     [
         ("subset(design, api00 > 600)", "subset"),
-        ("calibrate(design, ~1, 6194)", "calibrated"),
-        ("as.svrepdesign(design)", "svyrep.design"),
+        ("subset(as.svrepdesign(design), api99 > 600)", "subset"),
+        ("calibrate(calibrate(design, ~1, 6000), ~1, 6194)", "more than once"),
     ],
 )
 def test_designs_that_cannot_be_carried_over_are_refused(api, code, message):
     api("design <- svydesign(~1, fpc = ~fpc, data = apisrs)")
     with pytest.raises(PPIError, match=message):
         ppi_total("api00", population=api("apipop"), predictor="api99", design=api(code))
+
+
+def test_a_subset_of_a_design_is_that_domain_or_is_refused(api):
+    whole = api("dc <- svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = apiclus1); dc")
+    part, frame = api("subset(dc, stype == 'E')"), api("apipop")
+    domains = ppi_mean("api00", population=frame, predictor="api99", design=whole, by="stype").fit()
+    own = ppi_mean(
+        "api00", population=api("subset(apipop, stype == 'E')"), predictor="api99", design=part
+    ).fit()
+    np.testing.assert_allclose([*own.params, *own.bse], [domains.params["E"], domains.bse["E"]])
+    for population in (frame, api("apipop['api99']"), ppistat.Totals(6194, {"api99": 3914069})):
+        with pytest.raises(PPIError, match="it is a subset"):
+            ppi_mean("api00", population=population, predictor="api99", design=part)
 
 
 def test_labeled_rows_out_of_the_design_s_order_are_refused(api):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import ppistat
 from ppistat.api import from_r
 from ppistat.r import PACKAGE, bridge, session
 from ppistat.r.wording import in_r_words
@@ -65,7 +64,7 @@ def test_totals_reach_python(r, monkeypatch):
         )
         return from_r._totals(session.from_r(encoded))
 
-    monkeypatch.setattr(ppistat, "Totals", lambda *given: given, raising=False)
+    monkeypatch.setattr(from_r, "Totals", lambda *given: given)
     assert sent("ppi_totals(9L, c(x = 2, z = 3))") == (9, {"x": 2, "z": 3})
     given = "ppi_totals(3, list(x = c(total = 2), g = table(c('a', 'b', 'b')), one = c(a = 3)))"
     assert sent(given) == (3, {"x": 2, "g": {"a": 1, "b": 2}, "one": {"a": 3}})

@@ -171,7 +171,6 @@ def test_twophase_objects_that_cannot_be_carried_over_are_refused(r, rows, metho
             "subset(svydesign(~1, fpc = ~p, data = election_pps, pps = 'brewer'), Bush > Kerry)",
             "subset",
         ),
-        ("calibrate(svydesign(~1, probs = ~p, data = election_pps), ~1, 4600)", "calibrated"),
         ("election_pps", "not be a data.frame"),
         ("c(1, 2)", "not be a numeric"),
     ],

@@ -36,8 +36,8 @@ domain_of <- function(design) {
 check_domain <- function(condition, rows) {
   if (is.null(condition) || is.null(rows)) return(invisible())
   inside <- tryCatch(eval(condition, rows, globalenv()), error = function(e) FALSE)
-  if (length(inside) != nrow(rows) || !isTRUE(all(inside))) {
-    refuse_design("it is a subset, but the other rows are not all of it. Pass the whole design, and use by=.")
+  if (!nrow(rows) || length(inside) != nrow(rows) || !isTRUE(all(inside))) {
+    refuse_design("it is a subset, and the population is not known to be of that subset alone. Pass the whole design, and use by=.")
   }
 }
 

@@ -17,6 +17,7 @@ gather_tables <- function(labeled, unlabeled, population, data, phases) {
       refuse("A design holds the labeled rows. Give only `population` or `unlabeled` with it.")
     }
     labeled <- phases$labeled
+    for (rows in list(unlabeled, population, phases$rows, if (has_totals) data.frame())) check_domain(phases$domain, rows)
   }
   if (!is.null(phases$survey)) {
     check_same_rows(phases$rows, data, "data")

@@ -79,3 +79,43 @@ test_that("survey comes after the other arguments", {
   by_position <- ppi_mean(~y, NULL, NULL, "yhat", NULL, masked, NULL, NULL, "raise")
   expect_same(by_position, ppi_mean(~y, data = masked, predictor = "yhat"))
 })
+
+data(api, package = "survey", envir = environment())
+schools <- apipop[names(apipop) != "api00"]
+by_type <- survey::svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
+by_district <- survey::svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = apiclus1)
+school_total <- function(design, population = schools, ...) {
+  fit <- ppi_total(~api00, design = design, population = population, predictor = "api99", ...)
+  round(c(unname(coef(fit)), sqrt(c(vcov(fit)))), 2)
+}
+
+test_that("totals, replicates and calibrated weights give survey's figures", {
+  known <- ppi_totals(6194, c(api99 = 3914069))
+  expect_equal(school_total(by_type, known), c(4117805.26, 12704.59))
+  expect_equal(school_total(by_type, known, method = "calibrated"), c(4116804.91, 11787.44))
+  expect_equal(school_total(survey::as.svrepdesign(by_district, "JK1"), method = "calibrated"), c(4129649.66, 22994.77))
+  counts <- as.data.frame(xtabs(~stype, schools))
+  expect_equal(school_total(survey::postStratify(by_district, ~stype, counts)), c(4136175.98, 20248.28))
+})
+
+test_that("domains have their quantiles and their totals", {
+  medians <- ppi_quantile(~api00, design = by_type, by = ~stype, method = "classical")
+  expect_equal(coef(medians), c(E = 671, H = 635, M = 648))
+  known <- ppi_totals(table(schools$stype), aggregate(api99 ~ stype, schools, sum))
+  means <- function(population) ppi_mean(~api00, design = by_type, population = population, predictor = "api99", by = ~stype)
+  expect_same(means(known), means(schools))
+})
+
+test_that("a subset of a design needs the same subset of the population", {
+  expect_error(school_total(subset(by_district, stype == "E")), "it is a subset")
+  domains <- ppi_total(~api00, design = by_district, population = schools, predictor = "api99", by = ~stype)
+  expect_equal(school_total(subset(by_district, stype == "E"), subset(schools, stype == "E"))[1], round(coef(domains)[["E"]], 2))
+})
+
+test_that("survey's option for lonely domains is refused only where it matters", {
+  old <- options(survey.lonely.psu = "adjust", survey.adjust.domain.lonely = TRUE)
+  on.exit(options(old))
+  expect_no_error <- function(code) expect_error(code, NA)
+  expect_no_error(ppi_mean(~api00, design = by_type, by = ~awards, method = "classical"))
+  expect_error(ppi_mean(~api00, design = by_type, by = ~yr.rnd, method = "classical"), "survey.adjust.domain.lonely")
+})
