@@ -13,7 +13,7 @@ from ..predictors.fixed import Fixed
 from ..tables.columns import Column
 from ..tables.sources.base import Columns
 from ..tables.sources.opening import as_source
-from .frames import as_list, decode_frame, encode_frame
+from .frames import as_list, decode_frame, encode_frame, in_same_units
 from .session import call, from_r
 from .survey import check_same_rows, in_phase_two, with_phases
 
@@ -30,11 +30,11 @@ def as_table(table: object) -> object:
 
 
 def as_phases(
-    design: object, survey: object, tables: dict[str, Any]
+    design: object, survey: object, tables: dict[str, Any], has_totals: bool = False
 ) -> tuple[object, object, dict[str, Any]]:
     """The design, the survey and the tables by role. R's designs bring their own rows."""
     if not (is_r(design) or is_r(survey)):
-        return design, survey, tables
+        return design, survey, in_same_units(tables)
     phases = from_r(call("encode_phases", *(x if is_r(x) else None for x in (design, survey))))
     if phases["twophase"]:
         if design is not None and survey is not None:
@@ -45,8 +45,23 @@ def as_phases(
             tables = tables | _of_design(phases, tables)
         if phases["survey"]:
             tables = _of_survey(phases, tables)
+        if phases.get("domain") is not None:
+            _check_domain(design, as_list(phases["domain"]), tables, has_totals)
     second, first, tables = with_phases(phases["design"], phases["survey"], tables)
-    return second or design, first or survey, tables
+    return second or design, first or survey, in_same_units(tables)
+
+
+def _check_domain(
+    design: object, names: list[str], tables: dict[str, Any], has_totals: bool
+) -> None:
+    """R tries the condition of a design's `subset()` on the other rows. Totals have none to try."""
+    others = [pd.DataFrame()] * has_totals
+    for role in tables.keys() - {"labeled"}:
+        source = as_source(tables[role], role)
+        known = [name for name in names if name in source.columns]
+        others.append(source.collect(known)[known])
+    for rows in others:
+        call("check_encoded_domain", design, encode_frame(rows))
 
 
 def _of_design(phases: dict[str, Any], tables: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -95,8 +110,9 @@ def as_predictor(predictor: Any, columns: Sequence[Column]) -> Any:
     if predictor.typeof.name in ("REALSXP", "INTSXP", "LGLSXP", "STRSXP"):
         return _values(call("encode_predictions", predictor))
     about = from_r(call("describe_model", predictor))
-    variables = about["variables"]
-    used = None if variables is None else tuple(c for c in as_list(variables) if c in columns)
+    used, variables = None, as_list(about["variables"])
+    if about["variables"] is not None:  # a matrix m has become the columns m[1], m[2] and so on
+        used = tuple(c for c in columns if c in variables or str(c).partition("[")[0] in variables)
     function = partial(_predict, predictor, used)
     return Fixed(f"R's {about['name']}", function, used, about["response"])
 
