@@ -9,6 +9,7 @@ nav:
       - sampling.md
       - drawing.md
       - models.md
+      - regressions.md
       - statistics.md
       - llm-labels.md
       - evaluating.md
