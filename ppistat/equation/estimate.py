@@ -42,6 +42,8 @@ class Estimate:
     remark: str = ""
     #: For quantiles: the equation of each, whose crossings give the interval.
     curves: Sequence[Curve] = ()
+    #: The variances of errors that the labels do not show, if the method knows them itself.
+    unseen: Array | None = None
     #: The root of the same estimator under other weights, if it is smooth in them.
     redo: Callable[[Problem], Array] | None = None
 

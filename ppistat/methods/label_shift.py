@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.blocks import Array, Block
 from ..covariance import Fit, infer
+from ..covariance.corrections.unseen import UNSEEN_ERRORS
 from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options
 from ..equation.problem import Problem
@@ -59,7 +60,11 @@ class LabelShift(Method):
         problem = replace(
             problem, sampling=_by_class(problem, cells, shares.ravel().clip(0.01), options)
         )
-        estimate = replace(rectified(problem, 1.0), regressors=np.eye(count)[classes, 1:])
+        estimate = replace(
+            rectified(problem, 1.0),
+            regressors=np.eye(count)[classes, 1:],
+            unseen=_unseen(problem, cells, shares.clip(0.01)),
+        )
         rows = "all rows, the labeled ones included" if options.pool else "the unlabeled rows"
         return estimate.noting(f"{_ASSUMPTION} The shares are those of {rows}.")
 
@@ -113,6 +118,20 @@ def _unmixing(problem: Problem, cells: Array, count: int) -> Array:
 def _unmixed(maps: Array, block: Block) -> Block:
     own = (block.exog @ maps.reshape(len(maps), -1)).reshape(len(block), *maps.shape[1:])
     return block.with_endog(np.einsum("nk,nkc->nc", _with_constant(maps.shape[1], block), own))
+
+
+def _unseen(problem: Problem, cells: Array, shares: Array) -> Array:
+    """The rule of three in each true class: the errors of a rare one say nothing of a common one.
+
+    An error is as large as the largest seen. The class that matters most stands for all.
+    """
+    squares = np.square(problem.labeled.endog - problem.predictions[0].endog)
+    jumps = np.ones((len(shares), squares.shape[1]))
+    np.maximum.at(jumps, problem.domains, squares)
+    seen = group_sums(squares, cells, shares.size).reshape(*shares.shape, -1)
+    missing = (UNSEEN_ERRORS * jumps[:, None] - seen).clip(0)
+    effects = shares / np.bincount(cells).reshape(shares.shape)
+    return (missing * effects[..., None] ** 2).max(axis=1).T.ravel()
 
 
 def _by_class(problem: Problem, cells: Array, shares: Array, options: Options) -> Sampling:

@@ -10,10 +10,13 @@ LABELS, DRAWS = 400, 200
 
 def main(source, target):
     rows, found = np.load(source), {}
-    found["stratified"] = [
-        StratifiedSampler().sample(rows["f"], rows["decile"], LABELS, "neyman", seed) == 1
-        for seed in range(DRAWS)
-    ]
+    f, strata = rows["f"], rows["decile"]
+    # It refuses a stratum with one prediction, as a yes/no judge gives.
+    if all(np.ptp(f[strata == each]) > 0 for each in np.unique(strata)):
+        found["stratified"] = [
+            StratifiedSampler().sample(f, strata, LABELS, "neyman", seed) == 1
+            for seed in range(DRAWS)
+        ]
     if "doubt" in rows:
         draws = [ActiveSampler().sample(rows["doubt"], LABELS, seed) for seed in range(DRAWS)]
         found["active"] = [drawn == 1 for _, drawn in draws]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.blocks import Array, Matrix
 from ...core.inference import Inference, critical_value
-from ...core.linalg import row_kron, times
+from ...core.linalg import rescaled, row_kron, times
 from ...core.satterthwaite import Noise, satterthwaite
 from ...equation.estimate import Estimate
 from ..influence import Influence, Total
@@ -55,6 +55,8 @@ class SmallSample(Correction):
         )
 
     def floor(self, influence: Influence) -> Matrix | float:
+        if (known := influence.estimate.unseen) is not None:
+            return rescaled(np.diag(known), np.sqrt(1 - influence.fraction))
         return unseen_errors(influence) if influence.problem.family.allows_for_unseen else 0.0
 
     def df(self, influence: Influence, total: Total) -> Array:
