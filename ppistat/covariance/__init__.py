@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.blocks import Array
+from ..core.blocks import Array, Matrix
 from ..core.inference import Inference
 from ..equation.estimate import Estimate
 from ..equation.options import Feature, Options, Refusals
@@ -109,7 +109,7 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
         total = kind.first_phase(influence, second)
     else:
         total = first_phase.sampled(influence, second)
-    floor = kind.correction.floor(influence)
+    floor = kind.correction.floor(influence) + _coarseness(influence)
     total = Total(total.matrix + floor, total.units)
     if not np.isfinite(total.matrix.diagonal()).all():
         raise PPIError(
@@ -127,6 +127,14 @@ def sandwich(estimate: Estimate, options: Options) -> Covariance:
         [*second.cautions, *second_phase.other_readings(influence, second, total.matrix)],
         None if estimate.curves else kind.correction.noise(influence, total),
     )
+
+
+def _coarseness(influence: Influence) -> Matrix | float:
+    problem = influence.problem
+    if (cov := problem.family.coarseness(problem.labeled)) is None:
+        return 0.0
+    cov = problem.to_user(problem.to_user(cov).T)
+    return cov * (influence.fraction < 1) if influence.finite else cov
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,15 @@ class Family(ABC):
         """What the summary should say of how it was set up for these labels."""
         return ""
 
+    @property
+    def caution(self) -> str:
+        """Likewise, what deserves a warning."""
+        return ""
+
+    def coarseness(self, block: Block) -> Array | None:
+        """A covariance that the sandwich lacks, where the estimate moves in jumps."""
+        return None
+
     def most_df(self, params: Array, block: Block) -> Array | float:
         """The degrees of freedom that the information itself leaves each parameter."""
         return np.inf

@@ -32,9 +32,11 @@ class QuantileRegression(Family):
     #: For each level: h, and the bandwidth of the density.
     narrow: tuple[float, ...] = ()
     wide: tuple[float, ...] = ()
+    #: For each level: the step by which tied labels make the fit jump, or 0.
+    steps: tuple[float, ...] = ()
 
     has_fitted_values = rotatable = True
-    canonical = takes_means = allows_for_unseen = False
+    canonical = takes_means = False
     bread_kind = "expected"
 
     @property
@@ -48,6 +50,14 @@ class QuantileRegression(Family):
             f"The check loss was smoothed by a normal kernel of bandwidth {narrow}. The density in "
             f"the standard errors has the bandwidth {wide}."
         )
+
+    @property
+    def caution(self) -> str:
+        return (
+            f"The labels are tied, so the quantiles move in jumps of {max(self.steps):.3g}, and the "
+            "intervals were widened to allow for one. For ratings, ppi_glm with family='ordinal' "
+            "says more."
+        ) * any(self.steps)
 
     def fitted_names(self, classes: Sequence[Hashable]) -> list[str]:
         return [f"q{q:.10g}" for q in self.levels]
@@ -69,7 +79,21 @@ class QuantileRegression(Family):
             )
             narrow.append(smoothing * window / (2 * reach) * np.sqrt(q * (1 - q) / n))
             wide.append(_WINDOW * window)
-        return replace(self, narrow=tuple(narrow), wide=tuple(wide))
+        steps = [_jump(basis, endog, q) for q in self.levels]
+        return replace(self, narrow=tuple(narrow), wide=tuple(wide), steps=tuple(steps))
+
+    def coarseness(self, block: Block) -> Array | None:
+        """Half a step as a standard error, in each of as many cells as there are columns."""
+        if not any(self.steps):
+            return None
+        rows, columns = block.exog.shape
+        cells = np.linalg.inv(block.exog.T @ block.exog) * rows / columns
+        return np.kron(np.diag(np.square(self.steps) / 4), cells)
+
+    def stepped(self, block: Block) -> Block:
+        """An error counts where it takes a row across the fit, so it has the size of the wide kernel."""
+        sides = (-1.0) ** np.arange(len(block))[:, None]
+        return block.with_endog(block.endog + max(self.wide) * sides)
 
     def mean(self, params: Array, block: Block) -> Array:
         return block.exog @ params.reshape(len(self.levels), -1).T
@@ -129,6 +153,26 @@ def _hall_sheather(q: float, n: int) -> float:
     z = special.ndtri(q)
     reach = (1.5 * 1.96**2 * _kernel(z, 1.0) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
     return min(float(reach), 0.9 * min(q, 1 - q))
+
+
+def _jump(basis: Array, endog: Array, q: float) -> float:
+    """The labels' step, if the fit lies on their grid and sampling error could move it a step."""
+    values, n = np.unique(endog), len(endog)
+    if not 1 < len(values) < n / 2:
+        return 0.0
+    step = float(np.diff(values).min())
+    if step < 0.5 * endog.std() / np.sqrt(n):
+        return 0.0
+
+    def fit(level: float) -> Array:
+        return basis @ _minimize(basis, endog, np.ones(n), level, step / 50)
+
+    own = fit(q)
+    if np.cos(2 * np.pi * (endog - own) / step).mean() < min(3 / np.sqrt(n), 0.3) + 0.1:
+        return 0.0
+    reach = 3 * np.sqrt(q * (1 - q) * np.square(basis).sum(axis=1).max())
+    levels = np.clip([q - reach, q + reach], q / 10, 1 - (1 - q) / 10)
+    return step * any(np.abs(fit(level) - own).max() > step / 2 for level in levels)
 
 
 def _least(residuals: Array, endog: Array) -> float:

@@ -24,7 +24,7 @@ def caution(prepared: ModelData, options: Options, fit: Fit, notes: Notes) -> No
     """Warn of what makes the result itself doubtful."""
     problem, names = prepared.problem, np.array(prepared.problem.names)
     n = len(problem.labeled)
-    for message in fit.covariance.cautions:
+    for message in filter(None, [*fit.covariance.cautions, problem.family.caution]):
         notes.warn(message)
     if fit.covariance.lonely.any():
         where = (

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...core.blocks import Array, Matrix, total
+from ...core.blocks import Array, Block, Matrix, total
 from ...core.factored import WIDE, Factored
 from ...core.linalg import column_products, compact, gram, hstack, rescaled, times
 from ...equation.problem import Problem
@@ -102,8 +102,8 @@ class Errors:
 def unseen_errors(influence: Influence) -> Matrix | float:
     """What to add to the second phase's variance. It is zero where the labels show enough."""
     problem = influence.problem
-    if problem.family.classes == "ordered":
-        return _in_steps(influence)
+    if (stepped := problem.family.stepped(problem.labeled)) is not None:
+        return _in_steps(influence, stepped)
     directions, to, back = class_coordinates(influence.problem, len(influence.bread))
     terms = influence.rectifier - influence.pooling - influence.center
     terms = terms if len(directions) == 1 else terms @ to.T
@@ -123,11 +123,9 @@ def unseen_errors(influence: Influence) -> Matrix | float:
     return back @ _within_classes(total(lifts), len(directions)) @ back.T
 
 
-def _in_steps(influence: Influence) -> Matrix | float:
-    """For a score without residuals, whose family may know the least error of an outcome."""
+def _in_steps(influence: Influence, stepped: Block) -> Matrix | float:
+    """For a score without residuals, whose family knows the least error of an outcome."""
     problem, params = influence.problem, influence.estimate.params
-    if (stepped := problem.family.stepped(problem.labeled)) is None:
-        return 0.0
     changes = problem.family.scores(params, stepped) - problem.family.scores(
         params, problem.labeled
     )
