@@ -45,8 +45,10 @@ def _replicated(plain: dict[str, Any], flags: dict[str, Any]) -> ReplicateDesign
 def totals(text: str, by: list[str]) -> Totals:
     """From `size=6194,x=3914069`, or from a table with those columns and the groups'."""
     if "=" in text:
-        pairs = (part.strip().rpartition("=") for part in text.split(","))
+        pairs = [part.strip().rpartition("=") for part in text.split(",")]
         known = {name: value for name, _, value in pairs}
+        if len(known) < len(pairs):
+            raise PPIError(f"--totals {text} repeats a name. Give each once.")
         if "size" not in known:
             raise PPIError(f"--totals needs size=N beside {listing(known)}.")
         return Totals(known.pop("size"), known)

@@ -156,11 +156,18 @@ class Inference:
         """Wald's pivots for these combinations of the parameters."""
         used = np.asarray(contrasts.any(axis=0))
         matrix = contrasts[:, used]
-        cov = matrix @ submatrix(self.cov, used) @ matrix.T
+        scaled = matrix if self.alphas is None else matrix * self._one_sided()[used]
+        cov = scaled @ submatrix(self.cov, used) @ scaled.T
         # Classes whose shares sum to one leave only rounding error, of either sign.
         rounding = cov.diagonal() <= 1e-15 * np.square(np.abs(matrix) @ self.bse[used])
         cov[rounding] = cov[:, rounding] = 0.0
         return Inference(matrix @ self.params[used], cov, self.df_of(contrasts))
+
+    def _one_sided(self) -> Array:
+        """Factors on the errors, for a quantile of tied values whose interval runs just one way."""
+        arms = np.abs(self.interval(0.05) - self.params[:, None])
+        reach, ones = critical_value(0.05, self.df) * self.bse, np.ones(len(arms))
+        return np.divide(arms.max(axis=1), reach, out=ones, where=~arms.all(axis=1) & (reach > 0))
 
     def stretched(self, factors: Array) -> Inference:
         """With each standard error and interval so many times as large."""

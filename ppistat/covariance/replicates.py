@@ -28,9 +28,11 @@ def _redone(
         return linear
     changes = linear.copy()
     for at in np.flatnonzero((factors >= 0).all(axis=0) | (not estimate.calibrated)):
+        if _loses_a_column(replicate := reweighted(int(at))):
+            continue
         try:
             with np.errstate(all="ignore"):
-                change = problem.to_user(estimate.redo(reweighted(int(at))) - estimate.params)
+                change = problem.to_user(estimate.redo(replicate) - estimate.params)
         except (NoRoot, np.linalg.LinAlgError):
             continue
         if np.isfinite(change).all():
@@ -40,6 +42,15 @@ def _redone(
     # Both the deleted residuals and the refits allow for leverage, so the larger one serves.
     ours, redone = (np.linalg.norm(each - each.mean(axis=0), axis=0) for each in (linear, changes))
     return linear * np.divide(redone, ours, out=np.ones(len(ours)), where=ours > 0).clip(1)
+
+
+def _loses_a_column(problem: Problem) -> bool:
+    """Rounding hides that a replicate without some level has no single root."""
+    if not problem.family.is_regression or (kept := problem.sampling.weights != 0).all():
+        return False
+    products = dense(gram(problem.labeled.exog, 1.0 * kept))
+    sizes = np.sqrt(dense(gram(problem.labeled.exog)).diagonal()).clip(1e-300)
+    return bool(np.linalg.eigvalsh(products / np.outer(sizes, sizes))[0] < 1e-11)
 
 
 def of_labels(influence: Influence) -> Array:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..errors import PPIError, listing
+from ..errors import Notes, PPIError, listing
 from ..sampling.calibration import CalibratedRows, CalibratedSurvey, row_variance
 from ..sampling.first_phase import FirstPhase
 from ..sampling.groups import group_sums
 from ..tables.columns import Column, is_numeric, numbers, plain
 from ..tables.ids import joint_ids, positions
+from ..tables.split import SplitRows
 from .design import Design, as_names, term_parts
 from .draws import given_weights
 
@@ -84,6 +86,28 @@ class Variables:
 
 def calibrated_rows(design: Design, sample: pd.DataFrame) -> CalibratedRows:
     return CalibratedRows.of(*Variables.learn(design, sample).rows(sample))
+
+
+def check_calibration(design: Design, known: set[str], tables: SplitRows, notes: Notes) -> None:
+    """Calibrated weights give the means of all rows, up to a sliver of the sampling error."""
+    sample, variables = tables.sample, Variables.learn(design, tables.sample)
+    weights = variables.rows(sample)[1]
+    for name, term in zip(as_names(design.calibrated_to), variables.terms, strict=True):
+        if not known >= set(columns := term.amounts + term.factors):
+            continue
+        sums, rows = tables.reduce_unfiltered(partial(_sums, term), columns) or (0, 1)
+        values = term(sample)
+        gaps = np.abs(weights @ values / weights.sum() - sums / rows)
+        if (gaps > 0.1 * values.std(axis=0) / np.sqrt(len(sample)) + 1e-9).any():
+            notes.warn(
+                f"The weights {design.weights!r} do not give the total of {name!r} that all rows "
+                "have. If they were not calibrated to it, take it out of calibrated_to=, or the "
+                "interval is too short."
+            )
+
+
+def _sums(term: _Term, frame: pd.DataFrame) -> tuple[Array, int]:
+    return term(frame).sum(axis=0), len(frame)
 
 
 def calibrated_survey(

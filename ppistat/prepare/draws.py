@@ -120,9 +120,10 @@ def _within(
     )
     if (bad := (values < 0 if zero else values <= 0) | (values > most)).any():
         bound = ("0 or more" if zero else "above 0") + f" and at most {most:g}" * (most < np.inf)
+        remedy = " If a calibration made it so, give that bounds, or rake." * zero
         raise PPIError(
             f"The {what} {name!r} is {values[bad][0]:g} in {where(frame.index, bad)}. "
-            f"It must be {bound}."
+            f"It must be {bound}.{remedy}"
         )
     return values
 

@@ -14,7 +14,7 @@ from ..core.blocks import Array
 from ..errors import PPIError, check_option, known_keywords, listing, show
 from ..sampling.replicates import ReplicateScheme, units_of
 from ..sampling.stages import ReplicateStage, Sampling
-from ..tables.columns import numbers
+from ..tables.columns import numbers, where
 from .design import Design, as_names, changed
 from .draws import given_weights
 
@@ -122,6 +122,8 @@ class ReplicateDesign(Design):
                 f"replicates={show(self.replicates)} gives {listing(names) or 'no column'}, but it "
                 f"must give two or more, once each. The columns are {listing(columns, 12)}."
             )
+        if self.weights in names:
+            raise PPIError(f"replicates= has the full weights {self.weights!r}. Leave them out.")
         return changed(self, further=names)
 
     def factors(self, frame: pd.DataFrame) -> Array:
@@ -133,6 +135,11 @@ class ReplicateDesign(Design):
         if not self.combined_weights:
             return values
         weights = self._weights(frame)[:, None]
+        if (revived := (weights[:, 0] == 0) & values.any(axis=1)).any():
+            raise PPIError(
+                f"The weight {self.weights!r} is 0 in {where(frame.index, revived)}, but its "
+                "replicates are not. Drop such rows, or give them a small weight."
+            )
         return np.divide(values, weights, out=np.ones(values.shape), where=weights > 0)
 
     def _weights(self, frame: pd.DataFrame) -> Array:
@@ -165,6 +172,8 @@ class ReplicateDesign(Design):
         if len(rscales) not in (1, count):
             raise PPIError(f"rscales has {len(rscales)} numbers for {count} replicates.")
         roots = np.linalg.eigvalsh(products)
+        if np.allclose(products, products[0, 0], rtol=1e-12, atol=0):
+            raise PPIError("The replicates are all alike, so they show no variance. Check them.")
         return ReplicateScheme(
             (self.scale or scale) * np.resize(rscales, count),
             self.type == "ACS" if self.mse is None else self.mse,

@@ -15,7 +15,7 @@ from ..sampling.stages import Calibration, Clusters, Nonresponse, Sampling, Stag
 from ..tables.columns import plain
 from ..tables.ids import joint_ids
 from ..tables.split import SplitRows
-from .calibrated import calibrated_rows
+from .calibrated import calibrated_rows, check_calibration
 from .design import Design, as_names, changed, is_weighted
 from .drawn import DrawnDesign, as_drawn
 from .draws import Draw, given_weights, read_draws, stages_of, stratified
@@ -79,6 +79,8 @@ def design_sampling(
         sampling = replace(sampling, alternatives=stages)
     if design.calibrated_to:
         sampling = _calibrated(design, sample, sampling, bool(tables.responded.all()), notes)
+        if frame is not None and tables.source is not None and design.calibration_weights is None:
+            check_calibration(design, frame.complete, tables, notes)
     if frame is not None:
         if design.pps != "poisson":
             check_strata(design, frame, tables)

@@ -18,7 +18,7 @@ from ..tables.split import ColumnRoles, SplitRows, split_rows
 from .design import Design, as_names, design_columns
 from .drawn import SIZE, DrawnDesign, stopped_early
 from .frame import marks_the_sample
-from .totals import StandIns, Totals
+from .totals import StandIns, Totals, is_counted
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def split_tables(spec: Specification, notes: Notes) -> SplitRows:
         required=[name for name in required if name not in predictors.targets],
         finite=[f.columns[0] for f in estimand.factors.values() if f.is_column],
         levels=unique(
-            estimand.levels, () if drawn else as_names(spec.design and spec.design.strata)
+            estimand.levels, () if drawn else as_names(getattr(spec.design, "strata", None))
         ),
         design=None if spec.design is None else design_columns(spec.design),
         design_weights=as_names(spec.design and spec.design.weights),
@@ -101,7 +101,12 @@ def stand_ins(spec: Specification, tables: SplitRows) -> StandIns | None:
     """Rows that have the population's totals, if that is all that is known of it."""
     if spec.totals is None:
         return None
-    columns = unique(spec.predictors.columns or (), spec.known)
+    strata = [
+        name
+        for name in as_names(getattr(spec.design, "strata", None))
+        if is_counted(spec.totals, name)
+    ]
+    columns = unique(spec.predictors.columns or (), spec.known, strata)
     return StandIns.of(spec.totals, spec.estimand.by, columns, tables.labeled)
 
 

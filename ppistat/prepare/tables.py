@@ -63,6 +63,8 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
     others = stand_ins(spec, tables)
     if others is not None and (tables.lost or others.size < len(tables.sample)):
         raise PPIError(_unfit_totals(tables, others))
+    if others is not None:
+        others.check_against(frame, notes)
     census = None if spec.design is None else Frame.of(spec.design, tables, others)
     check_domains(spec.design, spec.survey, estimand.by, tables)
     designed = None if spec.design is None else design_sampling(spec.design, census, tables, notes)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
-from ..errors import PPIError, known_keywords, listing, show, suggest
+from ..errors import Notes, PPIError, known_keywords, listing, show, suggest
 from ..tables.columns import Column, Level, as_floats, is_numeric, levels_of, plain
 from ..tables.reconcile import Reconciler
 
@@ -46,6 +46,8 @@ class Totals:
             raise PPIError(f"totals must be a dict or a DataFrame, not {show(totals)}.")
         if isinstance(totals, pd.DataFrame) and not self._by_group:
             raise PPIError("With a DataFrame of totals, size must be a Series of the same groups.")
+        if self._by_group and isinstance(totals, pd.Series) and totals.name is not None:
+            totals = totals.to_frame()
         columns: dict[str, pd.Series] = {}
         for name, value in () if totals is None else totals.items():
             if isinstance(value, pd.DataFrame if self._by_group else Mapping | pd.Series):
@@ -63,11 +65,15 @@ class Totals:
             raise PPIError(
                 f"The totals of {show(name)} must be indexed by the same groups as size."
             )
-        return _finite(values[self._sizes.index], f"total of {show(name)}")
+        return _finite(values.reindex(self._sizes.index), f"total of {show(name)}")
 
     def __repr__(self) -> str:
         groups = f" in {len(self._sizes):,} groups" * self._by_group
         return f"Totals({self._sizes.sum():,.0f} rows{groups}; {listing(self._totals)})"
+
+
+def is_counted(totals: Totals, factor: str) -> bool:
+    return any(str(name).startswith(f"{factor}[") for name in totals._totals)
 
 
 def _finite(values: pd.Series, what: str) -> pd.Series:
@@ -120,6 +126,17 @@ class StandIns:
     def size(self) -> int:
         return round(self.weights.sum())
 
+    def check_against(self, labeled: pd.DataFrame, notes: Notes) -> None:
+        """A mean in place of a total, or other units, would move the estimate in silence."""
+        for name in self.rows.select_dtypes("float"):
+            seen, mean = plain(labeled[name]).dropna(), self.rows[name] @ self.weights / self.size
+            if is_numeric(seen) and seen.nunique() > 4 and not seen.min() <= mean <= seen.max():
+                notes.warn(
+                    f"Totals gives {show(name)} a mean of {mean:.4g}, but the sample's values run "
+                    f"from {seen.min():.4g} to {seen.max():.4g}. Give its total over all rows, in "
+                    "the sample's units."
+                )
+
     def counts(self, columns: Sequence[Column]) -> Counter[tuple]:
         """The population's rows in each combination of the columns."""
         found: Counter[tuple] = Counter()
@@ -164,6 +181,8 @@ def _level_counts(name: Column, table: pd.DataFrame, sizes: Array, seen: pd.Seri
             continue
         spelled = (each for each in levels if level in (str(each), str(each).removesuffix(".0")))
         given[next(spelled, level)] = table[key]
+    if not given and name in table and plain(seen).dtype == bool:
+        given[True] = table[name]
     if not given:
         hint = suggest(name, table.columns)
         if name in table:

@@ -89,7 +89,8 @@ def _with_columns(
     _check_count(len(columns), len(rows), f"`{role}`")
     # The table's own ids stay, since their type is that of the user's other tables.
     own = set(as_list(encoded.get("kept"))) & set(rows.columns)
-    return rows.assign(**{name: columns[name].array for name in columns if name not in own})
+    added = columns.drop(columns=list(own), errors="ignore").set_axis(rows.index)
+    return pd.concat([rows.drop(columns=added.columns, errors="ignore"), added], axis=1)
 
 
 def _check_count(own: int, given: int, what: str) -> None:

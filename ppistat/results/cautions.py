@@ -61,6 +61,7 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
     """Warn of labels that are extreme, or all equal."""
     problem, names = prepared.problem, np.array(prepared.problem.names)
     n = len(problem.labeled)
+    guarded = covariance_type(options).correction.allows_for_unseen
     if problem.family.q:
         levels, labels = (
             np.repeat(problem.family.q, problem.labeled.exog.shape[1]),
@@ -72,6 +73,14 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
                 f"Fewer than 3 of {among} labels are expected beyond {listing(names[extreme])}. "
                 "Its interval stops at the values seen and may be too short. Label more rows."
             )
+        unseen = (fit.covariance.V2.diagonal() <= 0) & ~(extreme | fit.covariance.lonely)
+        unseen &= (fit.inference.bse > 0) | (fit.variances < 1e-20)
+        if unseen.any() and n < problem.nobs and fit.estimate.lam.any() and not guarded:
+            notes.warn(
+                f"No label and its prediction lie on different sides of {listing(names[unseen])}, "
+                "so its interval takes the predictor to be perfect there, and is too short. Use "
+                "method='auto'."
+            )
         return
     _check_dominant_row(
         fit.covariance.shares(),
@@ -80,7 +89,6 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
         problem.names,
         notes,
     )
-    guarded = covariance_type(options).correction.allows_for_unseen
     params, share = fit.inference.params, problem.estimates_shares
     if share and guarded:
         return

@@ -253,3 +253,71 @@ KNOWN = {"labeled": ROWS[:200], "population": totals_of(ROWS), "predictor": "y_h
 def test_what_totals_cannot_serve_is_named(call, message):
     with pytest.raises(PPIError, match=message):
         call()
+
+
+def test_totals_by_a_true_or_false_column_equal_the_frame():
+    rows = ROWS.assign(high=ROWS["x"] > 0)
+    groups = rows.groupby("high")
+    fits = [
+        ppi_mean("y", rows[:200], population=known, predictor="y_hat", by="high").fit(
+            target="finite"
+        )
+        for known in (Totals(groups.size(), groups["y_hat"].sum()), rows.drop(columns="y"))
+    ]
+    close(fits[0].params, fits[1].params)
+
+
+def test_a_true_or_false_predictor_has_a_total():
+    rows = ROWS.assign(yes=ROWS["y"] > 1, said=ROWS["y_hat"] > 1)
+    known = Totals(len(rows), {"said": rows["said"].sum()})
+    fit = ppi_mean("yes", rows[:200], population=known, predictor="said").fit()
+    close(fit.params, rows["said"].mean() + rows["yes"][:200].mean() - rows["said"][:200].mean())
+
+
+def test_a_mean_in_place_of_a_total_is_noticed():
+    rows = ROWS.assign(y_hat=ROWS["y_hat"] + 100)
+    with pytest.warns(PPIWarning, match="Totals gives 'y_hat' a mean of"):
+        ppi_mean("y", rows[:200], population=Totals(1200, {"y_hat": 101}), predictor="y_hat")
+
+
+def test_weights_that_were_not_calibrated_are_noticed():
+    design = Design(weights="w", calibrated_to="x")
+    sample = ROWS.nlargest(600, "x")[::3].assign(w=6.0)
+    with pytest.warns(PPIWarning, match="do not give the total of 'x'"):
+        ppi_mean("y", sample, population=FRAME, predictor="y_hat", design=design)
+
+
+@pytest.mark.filterwarnings("ignore::ppistat.PPIWarning")
+def test_a_replicate_that_loses_a_level_keeps_errors_free_of_the_outcomes_origin():
+    sample = SAMPLE.assign(g=np.where(SAMPLE["site"] == 0, 0, 1 + SAMPLE["site"] % 2))
+    errors = [
+        ppi_ols(f"{y} ~ C(g)", sample, predictor="y_hat", design=JK1).fit("classical").bse
+        for y in ("y", "I(y + 1e4)")
+    ]
+    np.testing.assert_allclose(*errors, rtol=1e-5, atol=1e-6)
+
+
+def test_a_quantile_that_no_label_errs_across_is_warned_of():
+    rows = ROWS.assign(y_hat=ROWS["y"] + 1e-3 * ROWS["x"].abs())
+    model = ppistat.ppi_quantile("y", rows[:40], rows[40:], "y_hat")
+    with pytest.warns(PPIWarning, match="takes the predictor to be perfect there"):
+        model.fit(target="finite")
+
+
+def test_totals_give_the_sizes_of_strata():
+    rows = ROWS.assign(h=np.where(ROWS["x"] > 1, "high", "low"))
+    known = Totals(1200, {"y_hat": rows["y_hat"].sum(), "h": rows["h"].value_counts()})
+    fits = [
+        ppi_total("y", rows.groupby("h").head(50), population=each, predictor="y_hat", design=by_h)
+        for by_h in [Design(strata="h")]
+        for each in (known, rows.drop(columns="y"))
+    ]
+    same_fit(fits[0].fit(), fits[1].fit())
+
+
+def test_a_difference_of_tied_medians_reaches_as_far_as_either_does():
+    y = np.concatenate([np.repeat([1, 2], [52, 48]), np.repeat([1, 2], [10, 90])])
+    rows = pd.DataFrame({"y": y, "f": 1.0, "g": np.repeat(["a", "b"], 100)})
+    fit = ppistat.ppi_quantile("y", rows, predictor="f", by="g").fit("classical")
+    assert fit.conf_int().to_numpy().tolist() == [[1, 2], [2, 2]]
+    close(fit.t_test("a - b").conf_int(), [[-2, 0]])
