@@ -154,6 +154,8 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
                     f"{title}() has no keyword {name!r}. Hand in the table as "
                     f"ppistat.read_table(path, {_OTHER_NAMES.get(name, name)}=...)."
                 )
+            if title == "fit" and name in ("q", "link", "subset"):
+                raise PPIError(f"fit() has no keyword {name!r}. It goes beside the formula.")
             if name not in names:
                 raise PPIError(f"{title}() has no keyword {name!r}. {suggest(name, names)}")
         return function(*args, **kwargs)

@@ -14,7 +14,7 @@ from ..families.base import Family
 from ..families.descriptive import Mean, Quantile, Total
 from ..families.links import Link, link_name
 from ..families.quantile_regression import QuantileRegression
-from ..families.resolve import as_family, with_link
+from ..families.resolve import with_link
 from ..predictors.failures import MissingPredictions
 from ..prepare.totals import Totals
 from ..tables.estimand import Estimand
@@ -85,8 +85,7 @@ def ppi_glm(
         >>> ppi_glm("y ~ x", data=rows, predictor="yhat").fit().params.round(2).to_dict()
         {'Intercept': 1.3, 'x': 2.05}
     """
-    request, family = Request.of(locals()), as_family(family)
-    family = family if link is None else with_link(family, link)
+    request, family = Request.of(locals()), with_link(family, link)
     estimand = Estimand.regression(formula, family, request.inputs.heading, callers_scope())
     if exposure is not None and link_name(family.link) != "log":
         raise PPIError(f"exposure= needs the log link, not {family.title}. Use offset=.")

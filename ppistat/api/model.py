@@ -104,7 +104,8 @@ class Model:
         if chosen.uses_predictions and not chosen.tuned and data.rescaled:
             raise Refused(
                 f"method={method!r} must have a class or the classes' chances as its prediction, "
-                f"but {rows.predictor} has other numbers. method='auto' takes any score."
+                f"but {rows.predictor} has other numbers, or a class that no label has. "
+                "method='auto' takes any score."
             )
         if chosen.uses_predictions and not pool:
             problem = problem.unpooled()

@@ -22,7 +22,9 @@ def without_each_cluster(influence: Influence, column: int, ids: Array, sums: Ma
     """(I - H_g)⁻¹ m_g, where H_g is cluster g's share of X'WX. `sums` are the m_g, shape (G, p)."""
     problem = influence.problem
     width = problem.labeled.exog.shape[1]
-    whole = problem.family.is_regression and len(ids) * width**2 <= _MOST_CELLS
+    # Cut points belong to no column, so X'WX says nothing of them.
+    by_column = problem.family.is_regression and problem.family.classes != "ordered"
+    whole = by_column and len(ids) * width**2 <= _MOST_CELLS
     add = partial(_information, problem.family, influence.estimate.params, column, whole)
     parts = problem.predictions[1].sum(add).totals()[1]
     if not whole:

@@ -69,7 +69,7 @@ _WORDS = {
     Feature.CROSS_FIT: "CrossFit",
     Feature.SINGLE_FIT: "SingleFit",
     Feature.NOT_SINGLE_FIT: "this predictor or method",
-    Feature.GENERAL_SCORE: "a score that has no residual, as Custom's",
+    Feature.GENERAL_SCORE: "a family whose score has no residual",
     Feature.TOTAL: "a total",
     Feature.DESIGN: "design=",
     Feature.DRAWN: "a sheet from sample",

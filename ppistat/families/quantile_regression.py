@@ -18,6 +18,7 @@ from .links import Identity, Link
 #: h, in standard errors of a quantile of the labels: with few of the rows labeled, and with all.
 _SMOOTHING, _LEAST_SMOOTHING = 0.7, 0.06
 _WINDOW = 0.6  # the density's kernel, as a share of Hall and Sheather's window
+_FEWEST_BEYOND = 15
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class QuantileRegression(Family):
     wide: tuple[float, ...] = ()
     #: For each level: the step by which tied labels make the fit jump, or 0.
     steps: tuple[float, ...] = ()
+    #: The number of labels, and a size that no fitted value of a true root comes near.
+    labels: int = 0
+    limit: float = np.inf
 
     has_fitted_values = rotatable = True
     canonical = takes_means = False
@@ -53,10 +57,16 @@ class QuantileRegression(Family):
 
     @property
     def caution(self) -> str:
+        if thin := [q for q in self.levels if self.labels * min(q, 1 - q) < _FEWEST_BEYOND - 1e-9]:
+            return (
+                f"Fewer than {_FEWEST_BEYOND} of the {self.labels:,} labels lie beyond the "
+                f"quantile {thin[0]:g}, so its intervals are likely too short. Label more rows, or "
+                "take a level nearer to 0.5."
+            )
         return (
-            f"The labels are tied, so the quantiles move in jumps of {max(self.steps):.3g}, and the "
-            "intervals were widened to allow for one. For ratings, ppi_glm with family='ordinal' "
-            "says more."
+            f"The labels are tied, so the quantiles move in jumps of {max(self.steps):.3g}, and "
+            "the intervals were widened to allow for one. For ratings, ppi_glm with "
+            "family='ordinal' says more."
         ) * any(self.steps)
 
     def fitted_names(self, classes: Sequence[Hashable]) -> list[str]:
@@ -79,19 +89,25 @@ class QuantileRegression(Family):
             )
             narrow.append(smoothing * window / (2 * reach) * np.sqrt(q * (1 - q) / n))
             wide.append(_WINDOW * window)
-        steps = [_jump(basis, endog, q) for q in self.levels]
-        return replace(self, narrow=tuple(narrow), wide=tuple(wide), steps=tuple(steps))
+        return replace(
+            self,
+            narrow=tuple(narrow),
+            wide=tuple(wide),
+            steps=tuple(_jump(basis, endog, q) for q in self.levels),
+            labels=n,
+            limit=1e6 * (np.abs(endog).max() or 1.0),
+        )
 
     def coarseness(self, block: Block) -> Array | None:
-        """Half a step as a standard error, in each of as many cells as there are columns."""
+        """An error whose 95% interval just passes a step, in as many cells as there are columns."""
         if not any(self.steps):
             return None
         rows, columns = block.exog.shape
         cells = np.linalg.inv(block.exog.T @ block.exog) * rows / columns
-        return np.kron(np.diag(np.square(self.steps) / 4), cells)
+        return np.kron(np.diag(np.square(self.steps) * 0.55**2), cells)
 
     def stepped(self, block: Block) -> Block:
-        """An error counts where it takes a row across the fit, so it has the size of the wide kernel."""
+        """An error counts where it takes a row across the fit, so it is as large as the kernel."""
         sides = (-1.0) ** np.arange(len(block))[:, None]
         return block.with_endog(block.endog + max(self.wide) * sides)
 
@@ -110,8 +126,11 @@ class QuantileRegression(Family):
         self, params: Array, block: Block, weights: Array | None, kind: Jacobian
     ) -> tuple[Array, Array]:
         weights = np.ones(len(block)) if weights is None else weights
-        gaps = self.mean(params, block) - block.endog
+        fitted = self.mean(params, block)
+        gaps = fitted - block.endog
         value = ((self._signs(gaps).T * weights) @ block.exog).ravel()
+        # Far out the equation is flat, which would pass for a root.
+        value = value * (np.nan if np.abs(fitted[:20]).max(initial=0) > self.limit else 1.0)
         if not kind:
             return value, NO_MATRIX
         densities = _kernel(gaps, np.array(self.narrow if kind == "observed" else self.wide))
@@ -176,8 +195,12 @@ def _jump(basis: Array, endog: Array, q: float) -> float:
 
 
 def _least(residuals: Array, endog: Array) -> float:
-    """A spread that ties, or a perfect fit, cannot shrink to zero."""
-    return max(np.abs(residuals).mean(), 1e-8 * np.abs(endog).max(), 1e-100)
+    """A spread that outliers cannot stretch, and that ties or a perfect fit cannot make zero."""
+    spread, size = (
+        np.minimum(each, np.quantile(each, 0.9) or np.inf).mean()
+        for each in (np.abs(residuals), np.abs(endog))
+    )
+    return max(spread, 1e-8 * size, 1e-100)
 
 
 def _minimize(exog: Array, endog: Array, weights: Array, q: float, h: float | None) -> Array:
@@ -186,8 +209,7 @@ def _minimize(exog: Array, endog: Array, weights: Array, q: float, h: float | No
     Without `h` it stops at a rough one.
     """
     params = least_squares(exog, endog, weights)
-    width = _least(endog - exog @ params, endog)
-    h = width * len(endog) ** -0.4 if h is None else h
+    width, rough = _least(endog - exog @ params, endog), h is None
     ridge = 1e-9 * gram(exog, weights)
 
     def loss(params: Array) -> float:
@@ -195,6 +217,9 @@ def _minimize(exog: Array, endog: Array, weights: Array, q: float, h: float | No
         return weights @ (gaps * (special.ndtr(gaps / width) - q) + width**2 * _kernel(gaps, width))
 
     while True:
+        # An outlier pulls the first fits far off, so a rough h follows the residuals down.
+        if rough or h is None:
+            h = _least(endog - exog @ params, endog) * len(endog) ** -0.4
         width = max(width, h)
         for _ in range(100):
             gaps = exog @ params - endog

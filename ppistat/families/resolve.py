@@ -48,7 +48,12 @@ def as_family(family: object) -> Family:
     )
 
 
-def with_link(family: Family, link: object) -> Family:
+def with_link(given: object, link: object) -> Family:
+    family = as_family(given)
+    if link is None:
+        return family
+    if isinstance(given, str) and given.lower() in ("probit", "cloglog") and link != given:
+        raise PPIError(f"family={given!r} names its link. With link=, give family='binomial'.")
     if not isinstance(family, glm.GLMFamily | Ordinal):
         raise PPIError(f"link= does not go with the {family.title} family.")
     return replace(family, link=link)

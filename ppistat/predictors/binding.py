@@ -97,14 +97,15 @@ def bind_fixed(
             each, outcome.text_values(frame), frame, fills, not outcome.transformed
         )
         levels = _own_levels(each, outcome, frame, fills) if by_level else None
-        scored = ScoreChances.of(outcome, each(frame), frame) if outcome.ordered else None
+        modelled = levels is None and (
+            predictors.whole
+            or (not predictors.parts and _predicts_left_side(checked, outcome, frame))
+        )
+        scored = ScoreChances.of(outcome, each(frame), frame, modelled) if outcome.ordered else None
         if scored is not None and levels is None:
             one, rescaled = Encoded(Checked(each, [], fills), scored), rescaled or scored.learned
             encoded.append(one.learned(frame, substitute(frame)) if fills else one)
         elif levels is None:
-            modelled = predictors.whole or (
-                not predictors.parts and _predicts_left_side(checked, outcome, frame)
-            )
             one = Encoded(checked, partial(outcome.predictions, modelled=modelled))
             encoded.append(one.learned(frame, substitute(frame)) if fills else one)
         else:

@@ -25,7 +25,9 @@ class ScoreChances:
     learned: bool
 
     @classmethod
-    def of(cls, outcome: Outcome, raw: pd.Series, frame: pd.DataFrame) -> ScoreChances | None:
+    def of(
+        cls, outcome: Outcome, raw: pd.Series, frame: pd.DataFrame, modelled: bool = True
+    ) -> ScoreChances | None:
         """None unless the outcome is ordered, and this prediction of it is a number."""
         levels = pd.Index(outcome.levels or [])
         if not outcome.ordered or raw.ndim > 1 or len(levels) < 3:
@@ -34,7 +36,11 @@ class ScoreChances:
         known = np.isfinite(scores)
         if not is_numeric(raw) and (raw.isin(levels).any() or known.mean() < 0.5):
             return None
-        if is_numeric(levels) and np.isin(scores[known], levels).all():
+        if outcome.transformed and not modelled:
+            # A class of the variable inside goes through the transform, as a label does.
+            if np.isin(scores[known], as_floats(frame[outcome.variable])).all():
+                return None
+        elif is_numeric(levels) and np.isin(scores[known], levels).all():
             order = np.argsort(levels)
             return cls(levels[order].to_numpy(float), np.eye(len(levels))[order, 1:], False)
         return cls._learned(scores[known], outcome.labels(frame)[known])

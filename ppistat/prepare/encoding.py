@@ -9,7 +9,7 @@ from functools import partial
 import pandas as pd
 
 from ..core.blocks import Sum
-from ..errors import Notes
+from ..errors import Notes, listing
 from ..predictors.failures import Substitution
 from ..tables.columns import Column
 from ..tables.domains import DomainLayout
@@ -40,6 +40,11 @@ def encode(
     estimand, family, rated = spec.estimand, spec.estimand.family, tables.rated
     left = _memorized(estimand.outcome, rated, lambda columns, function: function(rated), True)
     outcome = Outcome.learn(left, spec.predictors.variable, rated, family.classes)
+    if outcome.ordered and outcome.unseen:
+        notes.warn(
+            f"No label has the class {listing(outcome.unseen)}, so the model leaves it out and has "
+            "fewer cut points. Label more rows, or merge it with its neighbor."
+        )
     if estimand.terms is None:
         others = stand_ins(spec, tables) if estimand.by else None
         sizes = None if others is None else others.counts(estimand.by)

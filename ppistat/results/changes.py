@@ -12,7 +12,7 @@ from ..errors import PPIError, show
 from ..tables.columns import Column, Level, as_floats, is_numeric, levels_of, plain
 from ..tables.formulas.encoding import FormulaLayout
 
-_STEP = 1e-6
+_STEP, _POINTS = 1e-6, 300
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,18 @@ def held(frame: pd.DataFrame, values: dict[Column, object]) -> pd.DataFrame:
 
 
 def changes_of(
-    variable: Column, layout: FormulaLayout, labeled: pd.Series, span: tuple[float, float]
+    variable: Column, layout: FormulaLayout, rows: pd.DataFrame, span: tuple[float, float]
 ) -> list[Switch | Nudge]:
     """`span` holds a number's least and greatest value in all rows."""
     factors = {code: each for code, each in layout.factors.items() if variable in each.columns}
-    levels = levels_of(plain(labeled))
+    labeled = plain(rows[variable])
+    levels = levels_of(labeled)
     for code in (code for code in factors if code in layout.levels):
         if _is_plain(code, variable, factors[code].is_column):
             levels = layout.levels[code]
             blank = [name for name, parts in layout.comparisons.get(code, {}).items() if not parts]
             return _switches(variable, sorted(levels, key=lambda each: str(each) not in blank))
-    if not is_numeric(plain(labeled)) or plain(labeled).dtype.kind == "b":
+    if not is_numeric(labeled) or labeled.dtype.kind == "b":
         return _switches(variable, levels)
     if set(levels) == {0, 1} and span == (0, 1):
         return [Switch(str(variable), variable, 0, 1)]
@@ -73,7 +74,31 @@ def changes_of(
             f"{show(variable)} enters through {show(cut[0])}, which changes in jumps, so it has no "
             "slope. Make that term a column, or name other variables."
         )
+    _check_smooth(variable, layout, rows, *span)
     return [Nudge(str(variable), variable, *span)]
+
+
+def _check_smooth(
+    variable: Column, layout: FormulaLayout, rows: pd.DataFrame, low: float, high: float
+) -> None:
+    """Zoom in on each term's steepest place. A slope settles there, and a jump does not."""
+    for code, factor in layout.factors.items():
+        if variable not in factor.columns or factor.is_column:
+            continue
+        copies, ends, rises = rows.iloc[np.zeros(_POINTS, int)], (low, high), []
+        for _ in range(4):
+            grid = np.linspace(*ends, _POINTS)
+            with np.errstate(all="ignore"):
+                values = np.asarray(factor(held(copies, {variable: grid})), float)
+            steps = np.nan_to_num(np.abs(np.diff(values.reshape(_POINTS, -1), axis=0))).max(axis=1)
+            ends = tuple(grid[steps.argmax() :][:2])
+            rises.append(steps.max())
+        if rises[-1] > max(5 * rises[-2] / _POINTS, 1e-6 * rises[0]):
+            raise PPIError(
+                f"{show(variable)} enters through {show(code)}, which jumps or is infinitely steep "
+                f"near {ends[0]:.4g}, so it has no slope. Make that term a column, or name other "
+                "variables."
+            )
 
 
 def _is_plain(code: str, variable: Column, is_column: bool) -> bool:

@@ -36,6 +36,7 @@ _NO_LIKELIHOOD = (
     "the estimate solves an equation that mixes labels and predictions, so there is no likelihood. "
     "To compare nested models, use wald_test."
 )
+_ONE_TEST = "a joint test is made on request, by f_test or wald_test_terms."
 _NO_SHARE = "most rows have no outcome, so the share of its variance that is explained is not seen."
 
 
@@ -53,6 +54,7 @@ class Estimates:
     llf, llnull, llr, aic, bic, deviance = (
         _absent(name, _NO_LIKELIHOOD) for name in ("llf", "llnull", "llr", "aic", "bic", "deviance")
     )
+    fvalue, f_pvalue = (_absent(name, _ONE_TEST) for name in ("fvalue", "f_pvalue"))
     rsquared, rsquared_adj, prsquared = (
         _absent(name, _NO_SHARE) for name in ("rsquared", "rsquared_adj", "prsquared")
     )

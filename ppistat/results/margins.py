@@ -83,7 +83,7 @@ def margins(
         raise PPIError("margins works through a formula. For a model of arrays, use get_margeff.")
     layout, groups = rows.reader.layout, _groups(rows, as_names(by))
     known = unique(*(factor.columns for factor in layout.factors.values()))
-    chosen, grid = as_names(variables) or known, _grid(at, known)
+    chosen, grid = as_names(variables) or known, _grid(at, known, rows.tables.labeled)
     if not chosen:
         raise PPIError("The model has only an intercept, so it has no effects.")
     for name in (name for name in chosen if name not in known):
@@ -91,7 +91,7 @@ def margins(
     changes = [
         c
         for name in chosen
-        for c in changes_of(name, layout, rows.tables.labeled[name], _span(rows, name))
+        for c in changes_of(name, layout, rows.tables.labeled, _span(rows, name))
     ]
     effects = _Effects(
         function, record.inference.params, list(itertools.product(changes, grid)), groups
@@ -146,12 +146,18 @@ def _groups(rows: TableRows, by: list[Column]) -> DomainLayout:
     return DomainLayout(tuple(by), keys, tuple(":".join(map(level_name, by, k)) for k in keys))
 
 
-def _grid(at: object, known: Sequence[Column]) -> list[dict[Column, object]]:
+def _grid(at: object, known: Sequence[Column], labeled: pd.DataFrame) -> list[dict[Column, object]]:
     if at is None:
         return [{}]
     if not isinstance(at, Mapping) or not set(at) <= set(known):
         raise PPIError(f"at= takes a dict of values for some of {listing(known)}, not {show(at)}.")
-    values = (np.ravel(np.asarray(each, object)).tolist() for each in at.values())
+    values = [np.ravel(np.asarray(each, object)).tolist() for each in at.values()]
+    for name, given in zip(at, values, strict=True):
+        column, tried = plain(labeled[name]), pd.Series(given or [None])
+        fits = np.isfinite(as_floats(tried)) if is_numeric(column) else tried.isin(column)
+        if not fits.all():
+            wanted = "numbers" if is_numeric(column) else f"some of {listing(column.unique())}"
+            raise PPIError(f"at= gives {show(name)} as {show(at[name])}, but it takes {wanted}.")
     return [dict(zip(at, each, strict=True)) for each in itertools.product(*values)]
 
 

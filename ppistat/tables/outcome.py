@@ -49,6 +49,8 @@ class Outcome:
     levels: list[Level] | None = None
     skip: int = 0
     ordered: bool = False
+    #: Declared classes that no label has, and that a regression therefore leaves out.
+    unseen: tuple[Level, ...] = ()
 
     @classmethod
     def learn(
@@ -72,7 +74,9 @@ class Outcome:
             levels = column.cat.categories.tolist()
         elif column.dtype.kind == "b":
             levels = [False, True]
+        unseen: tuple[Level, ...] = ()
         if classes != "shares" and len(seen) >= 2:
+            unseen = tuple(level for level in levels if level not in seen)
             levels = [level for level in levels if level in seen]
 
         if classes == "refuse" and len(levels) > 2 and not is_numeric(pd.Index(levels)):
@@ -97,7 +101,7 @@ class Outcome:
         if classes == "ordered":
             _check_order(column, levels, what, declared=categories.declared is not None)
         skip = int(len(levels) == 2 or in_classes)
-        return cls(factor, variable, levels, skip, classes == "ordered")
+        return cls(factor, variable, levels, skip, classes == "ordered", unseen)
 
     @property
     def classes(self) -> list[Level] | None:

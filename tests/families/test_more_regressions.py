@@ -3,13 +3,14 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import special, stats
 from sklearn.linear_model import LogisticRegression
 
-from ppistat import CrossFit, PPIError, ppi_glm, ppi_logit, ppi_ols, ppi_quantreg
+from ppistat import CrossFit, PPIError, PPIWarning, ppi_glm, ppi_logit, ppi_ols, ppi_quantreg
 from tests.helpers import algorithms_1_and_2, close, derivative, same_fit, simulate, split, width
 
 CUTS, WORDS = [-0.3, 0.8, 2.0], {1: "poor", 2: "fair", 3: "good", 4: "best"}
@@ -113,6 +114,7 @@ def test_several_levels_are_the_single_ones_with_a_joint_covariance(tmp_path):
     close(both.predict(ROWS)["q0.6"], alone.predict(ROWS))
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 15", "ignore:The labels are tied")
 def test_the_rough_equation_is_solved_with_few_labels_and_ties():
     for seed in range(20):
         rows = simulate(500, seed).round({"y": seed % 3, "y_hat": seed % 2})
@@ -145,3 +147,48 @@ def test_successes_with_failures(link):
         ppi_ols("s + m ~ x", rows)
     with pytest.raises(PPIError, match="0 or more"):
         ppi_logit("s + I(3 - s) ~ x", rows)
+
+
+def test_an_ordinal_prediction_goes_through_the_outcomes_transform():
+    turned = split(ROWS.assign(k=5 - ROWS["k"], k_hat=5 - ROWS["k_hat"]), 250)
+    close(ordinal("I(5 - k) ~ x").fit().bse, ordinal("k ~ x", turned).fit().bse)
+
+
+def test_an_ordinal_class_without_a_label_is_named():
+    with pytest.warns(PPIWarning, match="No label has the class 5"):
+        ordinal("C(k, levels=[1, 2, 3, 4, 5]) ~ x")
+
+
+def test_an_ordinal_fit_takes_clusters():
+    model = ordinal("k ~ x", split(ROWS.assign(own=np.arange(900)), 250))
+    np.testing.assert_allclose(
+        model.fit("auto", cov_kwds={"groups": "own"}).bse, model.fit("auto").bse, rtol=0.1
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Labeled row")
+def test_an_outlier_moves_no_median_regression():
+    fits = [
+        ppi_quantreg(
+            "y ~ x",
+            PARTS[0].assign(y=PARTS[0]["y"].mask(np.arange(250) == 0, top)),
+            PARTS[1],
+            "y_hat",
+        ).fit()
+        for top in (50, 1e9)
+    ]
+    np.testing.assert_allclose(fits[0].conf_int(), fits[1].conf_int(), atol=0.01)
+
+
+def test_a_quantile_with_few_labels_beyond_it_is_warned_of():
+    with pytest.warns(PPIWarning, match="Fewer than 15 of the 250 labels lie beyond"):
+        ppi_quantreg("y ~ x", *PARTS, "y_hat", q=0.95).fit("auto")
+
+
+def test_a_median_regression_of_tied_labels_reaches_the_next_value():
+    counts = [[60, 44, 46, 50], [20, 30, 100, 50]]  # the first median is 2, and nearly 3
+    y = np.concatenate([np.repeat([1.0, 2, 3, 4], each) for each in counts])
+    rows = pd.DataFrame({"y": y, "g": np.repeat([0, 1], 200), "f": 0.0})
+    with pytest.warns(PPIWarning, match="move in jumps of 1"):
+        low, high = ppi_quantreg("y ~ g", rows, predictor="f").fit("classical").conf_int().iloc[0]
+    assert low < 2 and high > 3

@@ -218,3 +218,15 @@ def test_a_predicted_covariate_is_plotted_against_its_own_prediction():
     close(ax.collections[0].get_offsets(), PARTS[0][["y_hat", "y"]])
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Prediction from 'y_hat'", "y")
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize("term", ["I(1 * (x > 0.3))", "np.floor(x)", "np.sqrt(site)"])
+def test_a_term_without_a_slope_is_refused(term):
+    with pytest.raises(PPIError, match="jumps or is infinitely steep"):
+        ppi_ols(f"y ~ {term}", *PARTS, "y_hat").fit().margins()
+
+
+@pytest.mark.parametrize("at", [{"x": "mean"}, {"x": []}, {"g": "nowhere"}])
+def test_a_bad_setting_is_blamed_on_at(at):
+    with pytest.raises(PPIError, match="at= gives"):
+        ppi_ols("y ~ x + g", *PARTS, "y_hat").fit().margins(at=at)
