@@ -50,7 +50,12 @@ labels_as_levels <- function(x) {
   factor(without_labels(x), labels, make.unique(names(labels)))
 }
 
-plain_table <- function(rows) as_rows(lapply(as.list(rows), plain_column), nrow(rows))
+plain_table <- function(rows) structure(as_rows(lapply(as.list(rows), plain_column), nrow(rows)), row.names = .row_names_info(rows, 0))
+
+same_values <- function(x, y) {
+  bare <- function(x) if (is_text(x)) as.character(x) else as.vector(unclass(x))
+  isTRUE(all.equal(bare(x), bare(y)))
+}
 
 # `x` in the class, units and coding of `template`.
 like <- function(x, template) {

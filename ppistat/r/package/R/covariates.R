@@ -15,13 +15,23 @@ read_covariates <- function(formula, study) {
   full <- expanded_terms(formula, study)
   terms <- delete.response(full)
   variables <- as.list(attr(terms, "variables"))[-1]
+  if (length(grouped <- Filter(function(each) calls_to(each, c("|", "||")), variables))) {
+    refuse(
+      "The formula has ", as_code(grouped[[1]]), ", but there are no random or absorbed effects. Use factor() for fixed effects, ",
+      "cov_type = \"cluster\" for clustered errors, or I() for a logical \"or\"."
+    )
+  }
   predicted <- intersect(all.vars(terms), names(study$predictors$others))
   tables <- c(if (length(predicted)) list(truth = study$tables[[1]]), study$substituted)
   is_truth <- row_roles(tables) == "truth"
   inside <- c(study$inside[which(is_truth)], study$inside)
 
   frame <- frame_of(terms, lapply(variables, on_all_rows, tables, study$env), inside)
+  if (length(constant <- names(Filter(function(x) is.factor(x) && nlevels(x) < 2, frame)))) {
+    refuse("'", constant[1], "' has fewer than two levels in the rows that are used. Leave it out of the formula.")
+  }
   matrix <- model.matrix(terms, frame)
+  if (!ncol(matrix)) refuse("The formula has no coefficient to estimate.")
   dimnames(matrix) <- list(NULL, make.unique(colnames(matrix)))
   columns <- c(as.list(as.data.frame(matrix)), list("(offset)" = model.offset(frame)))
   columns <- lapply(Filter(length, columns), as.numeric)
@@ -32,9 +42,9 @@ read_covariates <- function(formula, study) {
   labeled <- which(inside[first] & complete.cases(study$tables[[1]][study$predictors$targets], matrix[first, , drop = FALSE]))
   layout <- list(
     terms = full, xlevels = .getXlevels(terms, frame), contrasts = attr(matrix, "contrasts"),
-    x = structure(matrix[labeled, , drop = FALSE], dimnames = list(labeled, colnames(matrix)), assign = attr(matrix, "assign")),
+    x = structure(matrix[labeled, , drop = FALSE], dimnames = list(row.names(study$tables[[1]])[labeled], colnames(matrix)), assign = attr(matrix, "assign")),
     offset = columns[["(offset)"]][labeled], rows = rows[inside[!is_copy(tables)], , drop = FALSE],
-    comparisons = level_codings(terms, frame, matrix)
+    all_rows = if (!all(inside)) rows, comparisons = level_codings(terms, frame, matrix)
   )
   changed <- if (length(predicted)) columns_of(predicted, terms, matrix)
   list(columns = lapply(columns, `[`, !is_truth), truth = lapply(columns[changed], `[`, is_truth), layout = layout)
@@ -78,10 +88,36 @@ level_codings <- function(terms, frame, matrix) {
 matrix_at <- function(fit, rows) {
   terms <- delete.response(fit$terms)
   rows <- plain_table(as.data.frame(rows))
-  for (name in intersect(names(rows), names(fit$rows))) {
-    rows[[name]] <- like(rows[[name]], fit$rows[[name]])
-    attr(rows[[name]], "contrasts") <- NULL
+  known <- if (is.null(fit$all_rows)) fit$rows else fit$all_rows
+  variables <- as.list(attr(terms, "predvars"))[-1]
+  for (name in intersect(all.vars(attr(terms, "predvars")), names(known))) {
+    if (!name %in% names(rows)) refuse("`newdata` has no column '", name, "'.")
+    rows[[name]] <- like(rows[[name]], known[[name]])
+    if (is_text(rows[[name]]) && !is_text(known[[name]])) {
+      refuse("'", name, "' is text in `newdata`, but the fit had it as ", class(known[[name]])[1], ".")
+    }
   }
+  values <- Map(variable_at, variables, as.list(attr(terms, "variables"))[-1], list(rows), list(known), list(environment(terms)))
+  attr(terms, "predvars") <- as.call(c(quote(list), lapply(values, function(x) `attr<-`(without_labels(x), "contrasts", NULL))))
   frame <- model.frame(terms, rows, na.action = na.pass, xlev = fit$xlevels)
+  row.names(frame) <- row.names(rows)
   list(x = model.matrix(terms, frame, contrasts.arg = fit$contrasts), offset = model.offset(frame))
+}
+
+# A variable at new rows. Some, such as rank(x) or as.numeric(factor(g)), depend on the rows around
+# them, so the new rows are put below the `known` ones. If that moves those, each new row needs a twin.
+variable_at <- function(expression, written, rows, known, env) {
+  columns <- intersect(all.vars(expression), names(known))
+  if (is.name(expression) || !length(columns)) return(eval(expression, rows, env))
+  both <- stack_tables(list(known, rows), columns)
+  old <- seq_len(nrow(known))
+  before <- eval(expression, known, env)
+  after <- eval(expression, both, env)
+  if (NROW(after) == nrow(both) && same_values(slice(after, old), before)) return(slice(after, -old))
+  twins <- first_alike(both)[-old]
+  twins[twins > nrow(known)] <- NA
+  if (anyNA(twins[complete.cases(rows[columns])])) {
+    refuse(as_code(written), " depends on the other rows, so it has no value at new ones. Make it a column, and fit again.")
+  }
+  slice(before, twins)
 }

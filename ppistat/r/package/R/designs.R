@@ -26,6 +26,7 @@ encode_phases <- function(design, survey) {
 # The condition that subset() chose the design's rows by, or NULL.
 domain_of <- function(design) {
   made <- design$call
+  if (is.call(made) && grepl("(^|:)(update|transform)", deparse(made[[1]])[1]) && length(made) > 1) return(domain_of(list(call = made[[2]])))
   if (!is.call(made) || !grepl("(^|:)subset", deparse(made[[1]])[1])) return(NULL)
   condition <- match.call(function(x, subset, ...) NULL, made)$subset
   outer <- domain_of(list(call = made[[2]]))
@@ -33,9 +34,9 @@ domain_of <- function(design) {
 }
 
 # A subset's weights stand for its domain, so the other rows must be of that domain alone.
-check_domain <- function(condition, rows) {
+check_domain <- function(condition, rows, env = globalenv()) {
   if (is.null(condition) || is.null(rows)) return(invisible())
-  inside <- tryCatch(eval(condition, rows, globalenv()), error = function(e) FALSE)
+  inside <- tryCatch(eval(condition, rows, env), error = function(e) FALSE)
   if (!nrow(rows) || length(inside) != nrow(rows) || !isTRUE(all(inside))) {
     refuse_design("it is a subset, and the population is not known to be of that subset alone. Pass the whole design, and use by=.")
   }

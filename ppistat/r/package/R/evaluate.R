@@ -53,33 +53,49 @@ inner_calls <- function(expression) {
 
 # The expression with what it learns from `rows` written into it: summaries such as median(x), the
 # breaks of cut(), and the state of scale(), poly() or ns(). It then means the same on other rows.
-frozen <- function(expression, rows, env) {
+# With `open`, every cut() takes values beyond its outer breaks, as a prediction may lie beyond every label.
+frozen <- function(expression, rows, env, open = FALSE) {
   if (!is.call(expression) || !any(all.vars(expression) %in% names(rows))) return(expression)
   value <- or_null(suppressWarnings(eval(expression, rows, env)))
   if (is.null(value)) return(expression)
   if (is.atomic(value) && NROW(value) != nrow(rows)) return(value)
-  for (at in inner_calls(expression)) expression[[at]] <- frozen(expression[[at]], rows, env)
-  if (calls_to(expression, "cut")) return(frozen_cut(expression, value, rows, env))
+  learns_breaks <- calls_to(expression, "cut") && any(all.vars(match.call(cut.default, expression)$breaks) %in% names(rows))
+  for (at in inner_calls(expression)) expression[[at]] <- frozen(expression[[at]], rows, env, open)
+  if (calls_to(expression, "cut")) return(frozen_cut(expression, value, rows, env, open, learns_breaks))
   if (calls_to(expression, "scale")) expression[[1]] <- quote(scale) # makepredictcall() knows no base::scale
   if (calls_to(expression, "I")) expression else makepredictcall(value, expression)
 }
 
-# The outer classes are left open, since a prediction may lie beyond every label.
-frozen_cut <- function(expression, value, rows, env) {
+# Breaks that were learned so as to cover all rows cover new ones too. Those that the user set stay as they are.
+frozen_cut <- function(expression, value, rows, env, open, learns_breaks) {
   call <- match.call(cut.default, expression)
   x <- eval(call$x, rows, env)
   if (!is.numeric(x)) return(expression)
   breaks <- sort(eval(call$breaks, rows, env))
+  if (!open && length(breaks) > 1 && (!learns_breaks || anyNA(value[!is.na(x)]))) return(expression)
   if (length(breaks) == 1) breaks <- seq.int(min(x, na.rm = TRUE), max(x, na.rm = TRUE), length.out = breaks + 1)
   call$breaks <- c(-Inf, unname(breaks[-c(1, length(breaks))]), Inf)
   if (is.factor(value)) call$labels <- levels(value)
   call
 }
 
+# A formula reads ~x^2 and ~x - 1 as ~x. Only groups can be crossed or nested.
+check_no_arithmetic <- function(expression, argument) {
+  crossing <- c("*", ":", "/")
+  is_arithmetic <- function(part) {
+    if (calls_to(part, c("^", "-", if (argument %in% c("predictor", "denominator")) crossing))) return(TRUE)
+    is.numeric(part) || (calls_to(part, c("+", "(", crossing)) && any(vapply(as.list(part)[-1], is_arithmetic, NA)))
+  }
+  if (is.call(expression) && is_arithmetic(expression)) {
+    refuse("`", argument, "` is a formula, in which arithmetic needs I(): write ~I(", as_code(expression), ").")
+  }
+}
+
 # The variables of a one-sided formula, or the columns of these names, as a named list of expressions.
 as_expressions <- function(given, argument) {
   if (is.null(given)) return(list())
   if (inherits(given, "formula") && length(given) == 2) {
+    check_no_arithmetic(given[[2]], argument)
     expressions <- as.list(attr(terms(given), "variables"))[-1]
     return(setNames(expressions, vapply(expressions, as_code, "")))
   }

@@ -2,7 +2,7 @@
 
 as_family <- function(family, env) {
   if (identical(family, "multinomial")) return(list(family = "multinomial", link = "logit"))
-  if (is.character(family)) family <- get(family, env, mode = "function")
+  if (is.character(family)) family <- get0(family[1], env, mode = "function")
   if (is.function(family)) family <- family()
   if (!inherits(family, "family")) refuse("`family` must be a family such as binomial(), or \"multinomial\".")
   family
@@ -18,5 +18,6 @@ family_spec <- function(family) {
   if (!name %in% c("gaussian", "binomial", "poisson", "gamma", "inverse.gaussian")) {
     refuse("The family ", family$family, " is not supported from R.")
   }
+  if (startsWith(link, "mu^")) refuse("The link ", link, " is not supported. Of the powers, there are \"identity\", \"sqrt\", \"inverse\" and \"1/mu^2\".")
   list(name = chartr(".", "_", name), shape = list(link = link))
 }

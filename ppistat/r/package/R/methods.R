@@ -42,8 +42,23 @@ confint.ppistat <- function(object, parm, level = 0.95, ...) {
   }
   bounds <- cbind(apply(object$lower, 1, at), apply(object$upper, 1, at))
   colnames(bounds) <- paste(format(100 * c(alpha / 2, 1 - alpha / 2), trim = TRUE, digits = 3), "%")
-  if (missing(parm)) bounds else bounds[parm, , drop = FALSE]
+  if (missing(parm)) return(bounds)
+  if (is.character(parm) && length(absent <- setdiff(parm, object$names))) refuse("The fit has no coefficient '", absent[1], "'.")
+  bounds[parm, , drop = FALSE]
 }
+
+# The default methods would give NULL, or an error that names no remedy.
+residuals.ppistat <- function(object, ...) refuse("A fit does not keep its labels, so it has no residuals. Subtract fitted(fit) from them.")
+
+model.frame.ppistat <- function(formula, ...) refuse("A fit keeps no model frame. For a regression, use model.matrix(fit).")
+
+logLik.ppistat <- function(object, ...) {
+  refuse("A prediction-powered fit has no likelihood, deviance or AIC. Test terms with anova(), which gives Wald tests.")
+}
+
+deviance.ppistat <- logLik.ppistat
+
+extractAIC.ppistat <- function(fit, scale, k = 2, ...) logLik(fit)
 
 summary.ppistat <- function(object, ...) {
   letter <- if (is.finite(object$df.residual)) "t" else "z"
@@ -122,6 +137,7 @@ register_methods <- function() {
     when_loaded(package, function() registerS3method(generic, class, method, envir = asNamespace(package)))
   }
   for (generic in c("vcov", "nobs", "formula", "terms", "update", "confint")) register("stats", generic)
+  for (generic in c("residuals", "model.frame", "logLik", "deviance", "extractAIC")) register("stats", generic)
   for (generic in c("summary", "print", "plot")) register("base", generic)
   for (generic in c("tidy", "glance")) register("generics", generic)
   register("base", "print", "summary.ppistat")

@@ -39,7 +39,7 @@ ppi_quantile <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = 
 ppi_ratio <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = NULL, denominator = NULL, by = NULL,
                       data = NULL, population = NULL, design = NULL, missing = "drop", survey = NULL, ...,
                       subset = NULL, na.rm = NULL, on = NULL, missing_predictions = "raise") {
-  if (is.null(denominator)) refuse("ppi_ratio() needs `denominator`, such as ~enroll.")
+  if (is.null(column_argument("denominator", environment()))) refuse("ppi_ratio() needs `denominator`, such as ~enroll.")
   descriptive("ppi_ratio", environment(), parent.frame(), match.call(), further = list(denominator = denominator))
 }
 
@@ -59,12 +59,13 @@ ppi_metrics <- function(outcome, labeled = NULL, unlabeled = NULL, predictor = N
 
 # `further` are the arguments that each name one more column. Only a denominator may be predicted.
 descriptive <- function(model, frame, caller, call, arguments = list(), further = list()) {
-  formula <- outcome_formula(frame$outcome, caller)
+  formula <- outcome_formula(column_argument("outcome", frame), caller)
+  if ("by" %in% ls(frame)) column_argument("by", frame)
   below <- unlist(lapply(as_expressions(further$denominator, "denominator"), all.vars), use.names = FALSE)
   study <- new_study(frame, caller, formula, below)
 
   columns <- evaluate_columns(frame$by, "by", study$tables)
-  if (is.null(study$totals)) columns <- lapply(columns, labels_as_levels)
+  if (is.null(study$totals)) columns <- lapply(columns, function(x) if (is.logical(x)) factor(x) else labels_as_levels(x))
   if (length(columns)) arguments$by <- as.list(names(columns))
   for (argument in names(further)) {
     column <- evaluate_columns(further[[argument]], argument, study$substituted)

@@ -11,6 +11,7 @@ read_outcome <- function(left, study) {
   rows <- first[known, c(columns, names(hoisted$parts)), drop = FALSE]
   values <- one_column(eval(hoisted$expression, rows, study$env), left)
   if (length(values) != nrow(rows)) refuse("The outcome ", as_code(left), " must have one value in each row.")
+  check_lost_labels(is.na(values) & complete.cases(rows) & study$inside[which(known)], left)
   outcome <- list(
     left = left, variable = predictors$variable, values = values, known = which(known),
     labels = values[match(seq_along(known), which(known))], truth = rows[[predictors$variable]]
@@ -19,19 +20,33 @@ read_outcome <- function(left, study) {
 
   others <- stack_tables(study$substituted, setdiff(columns, predictors$variable))
   others[names(hoisted$parts)] <- hoisted$parts
-  expression <- frozen(hoisted$expression, rows, study$env)
+  expression <- frozen(hoisted$expression, rows, study$env, open = TRUE)
   # The labels go first, so that factor() and the like find the same levels.
   outcome$transform <- function(predictions) {
     others[[predictors$variable]] <- predictions
     both <- stack_tables(list(rows, others), names(rows))
-    values <- one_column(eval(expression, both, study$env), left)[nrow(rows) + seq_len(nrow(others))]
+    values <- one_column(eval(expression, both, study$env), left)
+    labels <- which(!is.na(outcome$values))
+    if (!same_values(values[labels], outcome$values[labels])) {
+      refuse("The outcome ", as_code(left), " depends on the other rows, so a prediction cannot go through it. Make it a column, and predict that.")
+    }
+    values <- values[nrow(rows) + seq_len(nrow(others))]
     values[is.na(predictions)] <- NA
     values
   }
   outcome
 }
 
+# A label that the left side makes missing would count as never drawn, though its value chose it.
+check_lost_labels <- function(lost, left) {
+  if (!any(lost)) return()
+  about <- paste0("The outcome ", as_code(left), " is missing in ", sum(lost), " rows that have a label. ")
+  if (calls_to(left, "cut")) refuse(about, "The breaks must cover every label: end them with -Inf and Inf.")
+  warning(about, "They count as unlabeled, which biases the estimate unless those labels are missing at random.", call. = FALSE)
+}
+
 one_column <- function(values, left) {
+  if (inherits(values, c("Date", "POSIXt"))) refuse("The outcome ", as_code(left), " is a date or a time. Use as.numeric(", as_code(left), ").")
   if (NCOL(values) > 1) refuse("The outcome ", as_code(left), " has several columns. Give one row for each trial, and one outcome.")
   if (inherits(values, "AsIs")) oldClass(values) <- setdiff(oldClass(values), "AsIs")
   if (is.matrix(values)) values[, 1] else without_labels(plain_column(values))

@@ -26,7 +26,7 @@ in_python <- function(name, request) {
   if (!reticulate::py_has_attr(bridge, "ask")) refuse("Python's ppistat is older than this R package. Update it with install_ppistat().")
   reply <- bridge[[name]](request)
   if (!is.null(reply$error)) refuse(reply$error)
-  for (message in reply$warnings) warning(message, call. = FALSE)
+  for (message in unique(reply$warnings)) warning(message, call. = FALSE)
   reply
 }
 

@@ -19,6 +19,7 @@ fitted.ppistat <- function(object, ...) predict(object, type = "response")
 predict.ppistat <- function(object, newdata = NULL, type = c("link", "response"), se.fit = FALSE,
                             interval = c("none", "confidence"), level = 0.95, ...) {
   need_regression(object, "predict()")
+  if ("data" %in% names(list(...))) refuse("Give the rows to predict as `newdata`.")
   type <- match.arg(type)
   interval <- match.arg(interval)
   at <- if (is.null(newdata)) list(x = object$x, offset = object[["offset"]]) else matrix_at(object, newdata)
@@ -57,7 +58,8 @@ contrast_df <- function(fit, rows) {
 
 anova.ppistat <- function(object, ...) {
   need_regression(object, "anova()")
-  fits <- c(list(object), Filter(function(x) inherits(x, "ppistat"), list(...)))
+  fits <- c(list(object), Filter(is.object, list(...)))
+  if (!all(vapply(fits, inherits, NA, "ppistat"))) refuse("anova() compares fits of ppi_glm() with one another only.")
   if (length(fits) > 1) return(compare_nested(fits))
   labels <- attr(terms(object), "term.labels")
   assign <- attr(model.matrix(object), "assign")
@@ -73,6 +75,8 @@ compare_nested <- function(fits) {
     if (!length(added) || !all(pair[[1]]$names %in% pair[[2]]$names) || pair[[1]]$outcome != pair[[2]]$outcome) {
       refuse("The models must be nested: one has the other's outcome and coefficients, and more.")
     }
+    basis <- lapply(pair, function(fit) list(fit$nobs, rownames(fit$x), family_spec(fit$family)))
+    if (!identical(basis[[1]], basis[[2]])) refuse("The models must be fitted to the same rows, with the same family.")
     wald_test(pair[[2]], added)
   })
   models <- paste0("Model ", seq_along(fits), ": ", vapply(fits, function(fit) as_code(formula(fit)), ""), collapse = "\n")

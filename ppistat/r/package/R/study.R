@@ -2,8 +2,10 @@
 
 # From the model function's frame. `covariates` are the columns that are read beside the left side.
 new_study <- function(arguments, caller, formula, covariates = all.vars(formula[[3]])) {
+  options <- fit_options(arguments)
+  for (name in c("predictor", "on")) column_argument(name, arguments)
   phases <- read_phases(arguments$design, arguments$survey)
-  tables <- gather_tables(arguments$labeled, arguments$unlabeled, arguments$population, arguments$data, phases)
+  tables <- gather_tables(arguments$labeled, arguments$unlabeled, arguments$population, arguments$data, phases, caller)
   on <- column_names(arguments$on, "on")
   if (length(on)) {
     if (length(tables) != 2 || names(tables)[1] != "labeled") {
@@ -19,7 +21,7 @@ new_study <- function(arguments, caller, formula, covariates = all.vars(formula[
     tables = tables, phases = phases, predictors = predictors, on = on, places = places, env = environment(formula),
     totals = if (is_totals(arguments$population)) arguments$population,
     missing = missing_rule(arguments$missing, arguments$na.rm), na.rm = isTRUE(arguments$na.rm),
-    missing_predictions = arguments$missing_predictions, options = fit_options(eval(quote(list(...)), arguments))
+    missing_predictions = arguments$missing_predictions, options = options
   )
   study$inside <- read_subset(substitute(subset, arguments), study, caller)
   study$substituted <- with_substitutes(tables, predictors, study$inside)
@@ -32,7 +34,27 @@ missing_rule <- function(missing, na.rm) {
   if (na.rm) "drop" else "raise"
 }
 
-fit_options <- function(options) {
+# An argument that names columns. A bare name that R cannot find is most likely meant as one.
+column_argument <- function(name, arguments) {
+  if (name == "outcome" && eval(quote(missing(outcome)), arguments)) refuse("`outcome` is missing. Give a column, such as ~y.")
+  written <- do.call(substitute, list(as.name(name), arguments))
+  if (!is.name(written)) return(get(name, arguments))
+  tryCatch(get(name, arguments), error = function(e) {
+    if (!grepl(paste0("'", written, "'"), conditionMessage(e), fixed = TRUE)) stop(e)
+    refuse("`", name, "`: there is no object '", written, "'. For a column, write ~", as_code(written), ".")
+  })
+}
+
+# Arguments of glm() and of the survey package, and what takes their place.
+foreign_arguments <- c(
+  offset = "Put offset() in the formula.", contrasts = "Set them on the factor, or use C() in the formula.",
+  na.action = "Use `na.rm`.", level = "Use confint(fit, level = ...).", deff = "Use survey::deff(fit).",
+  quantiles = "ppi_quantile() takes them as `q`.", probs = "ppi_quantile() takes them as `q`."
+)
+
+# The model function's `...`. Their names come first, since glm's weights = w has no value here.
+fit_options <- function(arguments) {
+  options <- as.list(eval(quote(substitute(list(...))), arguments))[-1]
   if (length(options) && !all_named(options)) refuse("Name the further arguments, each once, as in method = \"auto\".")
   if ("weights" %in% names(options)) {
     refuse(
@@ -40,6 +62,10 @@ fit_options <- function(options) {
       "If the weights say how the labeled rows were drawn, give that as `design`."
     )
   }
+  if (length(foreign <- intersect(names(options), names(foreign_arguments)))) {
+    refuse("There is no argument `", foreign[1], "`. ", foreign_arguments[[foreign[1]]])
+  }
+  options <- eval(quote(list(...)), arguments)
   if (is.list(options$cov_kwds) && inherits(options$cov_kwds$groups, "formula")) {
     options$cov_kwds$groups <- column_names(options$cov_kwds$groups, "groups")
   }

@@ -8,6 +8,10 @@ read_subset <- function(expression, study, env) {
     if (is.null(given)) return(rep(TRUE, length(row_roles(tables))))
     if (inherits(given, "formula")) return(read_subset(given[[length(given)]], study, environment(given)))
     count <- sum(!is_copy(tables))
+    if (is.numeric(given) && anyDuplicated(given[which(given > 0)])) {
+      refuse("`subset` repeats row numbers. Give each row once, or TRUE or FALSE for each row.")
+    }
+    if (is_text(given)) refuse("`subset` takes a condition without quotes, such as subset = x > 0.")
     expression <- if (is.numeric(given)) seq_len(count) %in% seq_len(count)[given] else if (length(given) == 1) rep(given, count) else given
   }
   if (length(unknown <- intersect(all.vars(expression), study$predictors$targets))) {
@@ -15,7 +19,7 @@ read_subset <- function(expression, study, env) {
   }
   if (!is.null(study$totals)) refuse("`subset` does not go with ppi_totals(), which are of all rows. Give totals by domain, and `by`.")
   inside <- on_all_rows(expression, tables, env)
-  if (is.numeric(inside)) refuse("`subset` must be TRUE or FALSE in each row.")
+  if (!is.logical(inside)) refuse("`subset` must be TRUE or FALSE in each row.")
   if (!any(inside %in% TRUE)) refuse("No row is in `subset`.")
   as.vector(inside %in% TRUE)
 }

@@ -1,6 +1,11 @@
 # The user's tables, as a list of plain data frames by role. The first one holds the labels.
 
-gather_tables <- function(labeled, unlabeled, population, data, phases) {
+gather_tables <- function(labeled, unlabeled, population, data, phases, env) {
+  given <- list(labeled = labeled, unlabeled = unlabeled, population = population, data = data)
+  if (length(designs <- names(Filter(function(x) inherits(x, c("survey.design", "svyrep.design")), given)))) {
+    refuse("`", designs[1], "` is a survey design. Give it as `design` if it says how the labels were drawn, or as `survey` if it weights all rows.")
+  }
+  if (is.numeric(population) && !is.matrix(population)) refuse("Give known totals as population = ppi_totals(size, totals).")
   if (identical(class(labeled), "list")) labeled <- bind_sheets(labeled)
   has_totals <- is_totals(population)
   if (phases$twophase) {
@@ -17,7 +22,7 @@ gather_tables <- function(labeled, unlabeled, population, data, phases) {
       refuse("A design holds the labeled rows. Give only `population` or `unlabeled` with it.")
     }
     labeled <- phases$labeled
-    for (rows in list(unlabeled, population, phases$rows, if (has_totals) data.frame())) check_domain(phases$domain, rows)
+    for (rows in list(unlabeled, population, phases$rows, if (has_totals) data.frame())) check_domain(phases$domain, rows, env)
   }
   if (!is.null(phases$survey)) {
     check_same_rows(phases$rows, data, "data")

@@ -22,7 +22,7 @@ ppi_glm(formula, labeled = NULL, unlabeled = NULL, predictor = NULL,
   \item{data}{In place of \code{labeled} and \code{unlabeled}: one table, in which unlabeled rows lack the outcome.}
   \item{population}{In place of \code{unlabeled}: all rows, the labeled ones included. For means, totals and ratios,
     \code{\link{ppi_totals}} will do.}
-  \item{design}{In place of \code{labeled}: how the labels were drawn, as a design of the survey package. A
+  \item{design}{In place of \code{labeled}: how the labels were drawn, as a design of the survey package, which may have replicate or calibrated weights. A
     \code{survey::twophase} object gives both phases and all rows.}
   \item{missing}{\code{"drop"} drops rows with a missing covariate, with a warning; \code{"raise"} refuses them.}
   \item{survey}{How all rows were drawn from a larger population, as a design of the survey package. Its rows serve as

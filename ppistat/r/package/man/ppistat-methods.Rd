@@ -9,7 +9,7 @@ A fit is a plain list, which \code{saveRDS} keeps. Every fit answers \code{coef}
 \code{nobs}, \code{formula}, \code{terms}, \code{update}, \code{plot}, \code{broom::tidy}, \code{broom::glance},
 \code{lmtest::coeftest}, \code{car::linearHypothesis}, \code{survey::cv} and, with a design, \code{survey::deff}.
 A regression also answers \code{predict}, \code{fitted}, \code{model.matrix}, \code{anova}, \code{survey::regTermTest} and
-\code{emmeans::emmeans}.
+\code{emmeans::emmeans}. There is no likelihood, so no \code{AIC}, \code{deviance} or \code{drop1}; nor are there \code{residuals}.
 }
 \usage{
 \method{predict}{ppistat}(object, newdata = NULL, type = c("link", "response"),
@@ -19,13 +19,14 @@ A regression also answers \code{predict}, \code{fitted}, \code{model.matrix}, \c
 }
 \arguments{
   \item{object, x}{A fit.}
-  \item{newdata}{The rows to predict. By default, the labeled ones.}
+  \item{newdata}{The rows to predict. By default, the labeled ones. A term that depends on the other rows, such as
+    \code{rank(x)}, is known only at values that the fit has seen.}
   \item{type}{The scale, as for \code{predict.glm}.}
   \item{se.fit}{Whether to give standard errors.}
   \item{interval, level}{An interval for the mean, taken on the link's scale, and its level.}
   \item{parm}{The estimates to draw.}
   \item{xlab, xlim}{As for \code{plot}.}
-  \item{...}{For \code{anova}, further nested fits. For \code{plot}, graphical parameters.}
+  \item{...}{For \code{anova}, further nested fits to the same rows. For \code{plot}, graphical parameters.}
 }
 \value{
 \code{predict} gives a vector; a matrix with an interval or with classes; or a list with \code{se.fit}.

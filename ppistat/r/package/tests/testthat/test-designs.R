@@ -108,6 +108,11 @@ test_that("domains have their quantiles and their totals", {
 
 test_that("a subset of a design needs the same subset of the population", {
   expect_error(school_total(subset(by_district, stype == "E")), "it is a subset")
+  expect_error(school_total(update(subset(by_district, stype == "E"), one = 1)), "it is a subset")
+  of_type <- function(wanted) {
+    ppi_mean(~api00, design = subset(by_type, stype == wanted), population = subset(schools, stype == wanted), predictor = "api99")
+  }
+  expect_equal(of_type("H")$n_labeled, 50)
   domains <- ppi_total(~api00, design = by_district, population = schools, predictor = "api99", by = ~stype)
   expect_equal(school_total(subset(by_district, stype == "E"), subset(schools, stype == "E"))[1], round(coef(domains)[["E"]], 2))
 })

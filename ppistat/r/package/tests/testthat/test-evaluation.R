@@ -96,3 +96,35 @@ test_that("na.rm drops in silence, or refuses", {
   expect_same_fit(expect_silent(ppi_glm(y ~ x, L, U, "yhat", na.rm = TRUE)), ppi_glm(y ~ x, L, U[-3, ], "yhat"))
   expect_error(ppi_glm(y ~ x, L, U, "yhat", na.rm = FALSE, subset = id != 151), "row 3.*na.rm = TRUE")
 })
+
+test_that("a left side may not lose labels in silence, nor depend on the other rows", {
+  expect_error(ppi_mean(~ cut(y, 0:2), data = hidden(all), predictor = "yhat"), "cover every label")
+  expect_warning(ppi_mean(~ ifelse(y > 4, NA, y), data = hidden(all), method = "classical"), "rows that have a label")
+  expect_error(ppi_mean(~ rank(y), L, U, "yhat"), "depends on the other rows")
+  expect_error(ppi_mean(~ I(as.Date("2020-01-01") + y), L, U, "yhat"), "as.numeric")
+})
+
+test_that("what a formula or a subset would misread is refused", {
+  expect_error(ppi_ratio(~y, L, U, "yhat", ~ x^2), "~I(x^2)", fixed = TRUE)
+  expect_error(ppi_mean(~y, L, U, ~ yhat * z), "~I(yhat * z)", fixed = TRUE)
+  expect_error(ppi_mean(~y, L, U, ~ yhat + 1), "needs I")
+  expect_error(ppi_glm(y ~ x + (1 | g), L, U, "yhat"), "no random")
+  expect_error(ppi_glm(y ~ 0, L, U, "yhat"), "no coefficient")
+  expect_error(ppi_glm(y ~ g, L, U, "yhat", subset = g == "a"), "'g' has fewer than two levels")
+  expect_error(ppi_mean(~y, L, U, "yhat", subset = c(1:300, 1:9)), "repeats")
+  expect_error(ppi_mean(~y, L, U, "yhat", subset = "x > 0"), "without quotes")
+  expect_error(ppi_mean(~y, L, U, "yhat", subset = g), "TRUE or FALSE")
+})
+
+test_that("habits from glm and survey get their remedy", {
+  expect_error(ppi_glm(y ~ x, L, U, "yhat", weights = z), "svydesign")
+  expect_error(ppi_glm(y ~ x, L, U, "yhat", offset = z), "offset() in the formula", fixed = TRUE)
+  expect_error(ppi_glm(y ~ x, L, U, yhat), "write ~yhat")
+  expect_error(ppi_mean(~y, L, U, "yhat", by = g), "write ~g")
+  expect_error(ppi_mean(data = all), "`outcome` is missing")
+  expect_error(ppi_glm(y ~ x, L, U, "yhat", "Gaussian"), "must be a family")
+  expect_error(ppi_glm(y ~ x, L, U, "yhat", Gamma(power(1 / 3))), "Of the powers")
+  expect_error(ppi_mean(~y, survey::svydesign(~1, weights = ~id, data = L)), "as `design`")
+  expect_error(ppi_mean(~y, L, population = c(yhat = 3), predictor = "yhat"), "ppi_totals")
+  expect_named(coef(ppi_mean(~y, L, U, "yhat", by = ~ x > 0)), c("FALSE", "TRUE"))
+})

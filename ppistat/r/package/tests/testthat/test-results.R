@@ -55,3 +55,26 @@ test_that("a mean is updated and plotted", {
   fit <- update(fit, method = "ppi")
   expect_equal(plot(fit, 2:3)[, -1], confint(fit, 2:3))
 })
+
+test_that("terms that depend on the other rows keep their values in predict()", {
+  model <- y ~ as.numeric(factor(id %% 7)) + rank(x) + ave(z, g) + C(g, sum):z + addNA(cut(z, c(-1, 0, 1)))
+  fit <- ppi_glm(model, data = all[600:1, ], predictor = "yhat", subset = id > 20)
+  expect_equal(fitted(fit), fitted(lm(model, all[600:1, ], id > 20)))
+  expect_equal(expect_silent(predict(fit, all[31:34, ])), fitted(fit)[as.character(31:34)])
+  expect_error(predict(fit, transform(all[31, ], x = 0)), "rank\\(x\\) depends on the other rows")
+})
+
+test_that("new rows and other fits must suit the fit", {
+  fit <- ppi_glm(y ~ x + cut(z, c(-1, 0, 1)), L, U, "yhat", na.rm = TRUE)
+  expect_equal(unname(is.na(predict(fit, data.frame(x = 0, z = c(-2, 0.5, 2))))), c(TRUE, FALSE, TRUE))
+  x <- 1:2
+  expect_error(predict(fit, data.frame(z = c(0, 0))), "no column 'x'")
+  expect_error(predict(fit, data.frame(x = c("3", "4"), z = 0)), "'x' is text")
+  expect_error(predict(fit, data = all), "`newdata`")
+  expect_error(anova(fit, lm(y ~ x, L)), "one another")
+  expect_error(anova(update(fit, . ~ x), fit), "same rows")
+  expect_error(confint(fit, "w"), "no coefficient 'w'")
+  expect_error(residuals(fit), "no residuals")
+  expect_error(model.frame(fit), "no model frame")
+  for (question in list(AIC, deviance, drop1)) expect_error(question(fit), "no likelihood")
+})
