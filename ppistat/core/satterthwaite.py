@@ -80,7 +80,8 @@ class Noise:
         white /= np.linalg.norm(white, axis=1, keepdims=True).clip(1e-300)
         pieces = np.array_split(white, len(white) // _ROWS_AT_ONCE + 1)
         noise = np.concatenate([self._variances(piece, piece) for piece in pieces])
-        return 2 / np.maximum(noise, 2 / self.most_of(contrasts))
+        with np.errstate(divide="ignore"):  # a contrast of zeros has no noise
+            return 2 / np.maximum(noise, 2 / self.most_of(contrasts))
 
     def joint_df(self, contrasts: Array) -> float:
         """Those of the Wishart matrix whose entries vary as much in all."""
