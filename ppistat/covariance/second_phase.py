@@ -47,10 +47,8 @@ def centered(influence: Influence) -> Variance:
 
 def two_sample(influence: Influence) -> Variance:
     """Algorithm 5's Var(Δ), with divisor n - 1. Its first phase allows for `pool=False` itself."""
-    terms, n = (
-        influence.sampling.centered(_terms(influence, influence.finite)),
-        influence.problem.sizes[0],
-    )
+    terms = influence.sampling.centered(_terms(influence, influence.finite))
+    n = np.resize(influence.problem.sizes[0], len(influence.bread))  # a quantile has two sides
     return _simple(influence, terms * np.sqrt(n / np.maximum(n - 1, 1)))
 
 

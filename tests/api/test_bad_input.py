@@ -89,7 +89,7 @@ def test_a_bad_model_is_refused(labeled, unlabeled, formula, arguments, message)
     ("options", "message"),
     [
         ({"method": "PPI"}, "Unknown method"),
-        ({"cov_type": "HC1"}, "Unknown cov_type"),
+        ({"cov_type": "HAC"}, "Unknown cov_type"),
         ({"target": "sample"}, "Unknown target"),
         ({"covtype": "plugin"}, "Did you mean 'cov_type'"),
         ({"lam": 0.5}, "goes with method='ppi\\+\\+'"),

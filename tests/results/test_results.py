@@ -80,6 +80,7 @@ def test_predictions_are_statsmodels(rows):
     [{}, {"at": "mean"}, {"dummy": True}, {"method": "eyex"}, {"method": "eydx"}, {"at": "zero"}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:get_margeff goes column by column")
 def test_marginal_effects_are_statsmodels(both, options):
     ours, theirs = (each.get_margeff(**options) for each in both)
     assert list(ours.summary_frame().columns) == list(theirs.summary_frame().columns)
