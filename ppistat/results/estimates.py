@@ -25,11 +25,15 @@ if TYPE_CHECKING:
 Hypothesis = str | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
+class _Absent(property):
+    """An attribute of statsmodels' results that has no meaning here."""
+
+
 def _absent(name: str, reason: str) -> property:
     def refuse(self: object) -> NoReturn:
         raise NoSuchResult(f"These results have no {name}: {reason}")
 
-    return property(refuse)
+    return _Absent(refuse)
 
 
 _NO_LIKELIHOOD = (
@@ -58,6 +62,11 @@ class Estimates:
     rsquared, rsquared_adj, prsquared = (
         _absent(name, _NO_SHARE) for name in ("rsquared", "rsquared_adj", "prsquared")
     )
+
+    def __dir__(self) -> list[str]:
+        """Without the names that only say why they are absent."""
+        kind = type(self)
+        return [n for n in super().__dir__() if not isinstance(getattr(kind, n, None), _Absent)]
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

@@ -230,3 +230,9 @@ def test_a_term_without_a_slope_is_refused(term):
 def test_a_bad_setting_is_blamed_on_at(at):
     with pytest.raises(PPIError, match="at= gives"):
         ppi_ols("y ~ x + g", *PARTS, "y_hat").fit().margins(at=at)
+
+
+def test_every_listed_attribute_can_be_read():
+    results = ppi_ols("y ~ x", *PARTS, "y_hat").fit()
+    assert "aic" not in dir(results)
+    assert all(hasattr(results, name) for name in dir(results))
