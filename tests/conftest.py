@@ -28,20 +28,6 @@ def unlabeled(rows):
 
 
 @pytest.fixture(scope="session")
-def r():
-    """rpy2's R. Without it a test is skipped, except in CI, where that is a failure."""
-    try:
-        session.rinterface()
-    except ImportError as error:
-        if os.environ.get("PPISTAT_REQUIRE_R"):
-            raise
-        pytest.skip(str(error))
-    from rpy2.robjects import r
-
-    return r
-
-
-@pytest.fixture(scope="session")
 def r_environment(r, tmp_path_factory):
     """The environment of an R process that has the R package installed, and this Python."""
     library = str(tmp_path_factory.mktemp("library"))

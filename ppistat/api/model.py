@@ -8,26 +8,39 @@ from dataclasses import replace
 from ..core.threads import one_thread
 from ..covariance import CovType
 from ..equation.options import Feature, Options, Target
-from ..errors import OutOfMemory, Refused, known_keywords
+from ..errors import NoRoot, OutOfMemory, Refused, known_keywords
 from ..methods import METHODS, MethodName
+from ..methods.predictions_alone import predictions_alone
 from ..predictors.binding import LearnerUse
 from ..prepare.problem import ModelData, Rows, prepare
 from ..results.prediction import RegressionFunction
 from ..results.record import Record
-from ..results.report import make_record
+from ..results.report import make_record, record_of
 from ..results.results import PPIResults
 from .options import resolve
 
 
 class Model:
-    """Rows, predictions and an estimand. It can be fitted any number of times.
+    """Rows, predictions and what is to be estimated. Every model function returns one.
 
-    The rows are checked when it is made; a learner is trained at `fit`.
+    The rows are checked when the model is made, and a learner is trained at the first `fit`. A
+    model can be fitted any number of times, by different methods.
+
+    Attributes:
+        endog_names: The outcome's name.
+        exog_names: The names of the parameters.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from ppistat import ppi_mean
+        >>> rows = pd.DataFrame({"y": [1, 2, 4, None, None, None], "yhat": [1, 2, 3, 3, 3, 4]})
+        >>> ppi_mean("y", data=rows, predictor="yhat").exog_names
+        ['y']
     """
 
     def __init__(self, rows: Rows) -> None:
-        #: The outcome's name and the parameters' names, as in statsmodels.
-        self.endog_names, self.exog_names = rows.outcome.title, list(rows.parameters.names)
+        self.endog_names: str = rows.outcome.title
+        self.exog_names: list[str] = list(rows.parameters.names)
         self._rows = rows
         self._has_learner = bool(rows.features & (Feature.CROSS_FIT | Feature.SINGLE_FIT))
         self._prepared: dict[LearnerUse, ModelData] = {}
@@ -45,26 +58,37 @@ class Model:
         cov_kwds: Mapping[str, object] | None = None,
         pool: bool = True,
         target: Target | None = None,
-        disp: object = None,
+        disp: bool | None = None,
     ) -> PPIResults:
         """Estimate the parameters and their covariance.
 
         Args:
-            method: "ppi" is the paper's estimator, "classical" uses labels alone, "ppi++" tunes
-                the weight on the predictions, and "calibrated" regresses the outcome on them.
-                "auto" is the best that the package can do, and may improve between releases.
-                "label-shift" is for class shares, if the labels were chosen by their true class.
-            lam: With "ppi++", a fixed weight instead of the tuned one.
-            cov_type: "plugin", "centered", "two-sample", "vc", "design", "HC0", "HC1", "HC3" or
-                "cluster", in any case. The default follows from the method, the predictor and
-                the design.
+            method: How the predictions are used. "auto" is recommended: it allows for few labels,
+                sets aside predictions that do not help, and may improve between releases. The
+                default, "ppi", is the estimator of Lee & Kim (2026). "classical" uses the labels
+                alone, "ppi++" tunes the weight on the predictions, and "calibrated" regresses the
+                outcome on them. "label-shift" is for shares, if the labels were chosen by their
+                true class.
+            lam: With "ppi++", a fixed weight on the predictions instead of the tuned one.
+            cov_type: The formula for standard errors: "plugin", "centered", "two-sample", "vc",
+                "design", "HC0", "HC1", "HC3" or "cluster". The default suits the method, the
+                predictor and the design. Give "cluster" if rows are correlated in groups.
             cov_kwds: For "cluster" or "HC3", `{"groups": ...}` with a column's name or a Series, or
-                a list of them for clusters in several ways; also `"use_correction"`.
+                a list of them for clusters in several ways. `"use_correction": False` leaves out
+                statsmodels' factor for few clusters.
             pool: If False, predictions are averaged over the unlabeled rows alone, as in ppi_py.
-            target: "finite" is inference on these N rows, and the default for totals and with a
-                design. "superpopulation" is inference on the process that made them, or on the
-                population of a survey, and is the default with one.
+            target: What the intervals are for. "finite" is the figure that these very rows would
+                give if all were labeled, and is the default for totals and with a design.
+                "superpopulation" is the process that made the rows, or a survey's population.
             disp: Taken for statsmodels' sake. A fit prints nothing.
+
+        Examples:
+            >>> import pandas as pd
+            >>> from ppistat import ppi_mean
+            >>> rows = pd.DataFrame({"y": [1, 2, 4, None, None, None], "yhat": [1, 2, 3, 3, 3, 4]})
+            >>> model = ppi_mean("y", data=rows, predictor="yhat")
+            >>> [round(float(model.fit(m).params["y"]), 2) for m in ("classical", "ppi")]
+            [2.33, 3.0]
         """
         options = resolve(self._rows, method, lam, cov_type, cov_kwds, pool, target)
         try:
@@ -111,6 +135,23 @@ class Model:
             problem = problem.unpooled()
         return make_record(data, options, *chosen.fit(problem, options), checks_labels), data
 
+    def _predictions_alone(self, options: Options) -> Record:
+        """What taking the predictions for the truth would give."""
+        data = self._clustered(options)._data(self._learner_use(options))
+        if reason := _no_fit_of_predictions(data):
+            raise Refused(f"The predictions alone give no estimate here: {reason}")
+        problem, is_random = data.problem, METHODS[options.method].labels_are_random
+        if not (is_random or options.pool):
+            problem = problem.unpooled()
+        try:
+            fit = predictions_alone(problem, options, data.rows.features)
+        except NoRoot:
+            raise NoRoot(
+                "The predictions alone give no finite estimate, as when the covariates decide "
+                "them. Leave out predictions_alone=."
+            ) from None
+        return record_of(data, options, fit, None, [])
+
     def _learner_use(self, options: Options) -> LearnerUse:
         method = METHODS[options.method]
         if not (self._has_learner and method.uses_predictions):
@@ -139,3 +180,17 @@ class Model:
                 return self
             self._variants[groups, finite] = Model(rows)
         return self._variants[groups, finite]
+
+
+def _no_fit_of_predictions(data: ModelData) -> str:
+    """Why the predictions cannot stand for the labels as they are, with the remedy; if so."""
+    problem, rows = data.problem, data.rows
+    if not data.predicted.shape[1] or Feature.NO_OTHER_ROWS in rows.features:
+        return "this fit has none. Give predictor= and the other rows, and use method='auto'."
+    if len(problem.predictors) > 1:
+        return "there are several predictors. Fit one of them."
+    if data.non_probabilities or data.rescaled or problem.levels:
+        return f"{rows.predictor} is not on the outcome's scale. Leave out predictions_alone=."
+    if rows.absorbed and not rows.family.linear:
+        return "the effects were absorbed at the corrected fit. Write them as + C(...)."
+    return ""

@@ -20,9 +20,10 @@ from ..results.summary import fact_rows
 from ..tables.files.locate import as_path, write_whole
 from ..tables.files.writing import as_csv, write_table
 from . import views
-from .arguments import FORMATS, TABLES, given
-from .demo import demo
+from .arguments import given
+from .demo import Demo
 from .files import tables
+from .flags import FORMATS, TABLES
 from .models import fitted
 from .wording import as_flags
 
@@ -31,7 +32,7 @@ _SAMPLE_OPTIONS = ("predictor", "by", "clusters", "uncertainty", "outcome", "on"
 
 def run(options: Namespace) -> str:
     if options.command == "demo":
-        return demo()
+        return _demo(options)
     if options.command == "sample":
         return _sample(options)
     show, form = _view(options), _format(options)
@@ -91,6 +92,11 @@ def _view(options: Namespace) -> Callable[[PPIResults, Namespace], views.View]:
         return views.plan
     if options.exponentiate and (options.rank or options.pairwise or options.margins is not None):
         raise PPIError("--exponentiate goes with the coefficients alone.")
+    drawing = options.plot_term or options.plot_sorted
+    if (drawing or options.plot_predictions_alone) and not options.plot:
+        raise PPIError("The flags that start with --plot- need --plot FILE.")
+    if drawing and (options.rank or options.pairwise):
+        raise PPIError("--plot-term and --plot-sorted do not go with a leaderboard.")
     if options.adjust and not options.pairwise:
         raise PPIError("--adjust goes with --pairwise.")
     if options.term and not (options.rank or options.pairwise):
@@ -104,6 +110,15 @@ def _transformed(results: PPIResults, expression: str) -> PPIResults:
 
     function.__name__ = expression
     return results.transform(function)
+
+
+def _demo(options: Namespace) -> str:
+    if options.plot:
+        import_extra("matplotlib", "plot", "--plot")
+    demo = Demo.run()
+    if options.plot:
+        _save(demo.draw, options.plot)
+    return demo.text()
 
 
 def _sample(options: Namespace) -> str:
@@ -140,7 +155,7 @@ def _save(draw: Callable[[], Any], file: str) -> None:
         kind = path.suffix[1:].lower() or "png"
         if kind not in figure.canvas.get_supported_filetypes():
             raise PPIError(f"Cannot draw to a .{kind} file. Name it .png, .pdf or .svg.")
-        figure.savefig(content, format=kind, dpi=150)
+        figure.savefig(content, format=kind, dpi=200)
     finally:
         pyplot.close(figure)
     write_whole(path, content.getvalue())

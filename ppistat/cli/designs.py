@@ -12,7 +12,8 @@ from ..prepare.replicate_design import ReplicateDesign
 from ..prepare.totals import Totals
 from ..tables.columns import require
 from ..tables.files import read_table
-from .arguments import DESIGN_OPTIONS, REPLICATE_OPTIONS, given
+from .arguments import given
+from .flags import DESIGN_OPTIONS, REPLICATE_OPTIONS
 from .wording import as_flags
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import FILE_OPTIONS, PPIError
 from ..tables.sources.base import FileTable
-from .arguments import TABLES
+from .flags import TABLES
 
 
 def tables(options: Namespace) -> dict[str, FileTable]:

@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..results.plots.wording import has_ratios
 from ..results.results import PPIResults
 from ..results.summary import Tables, fact_rows, figure
-from .arguments import PLAN_OPTIONS, given
+from .arguments import given
+from .flags import PLAN_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,21 @@ class View:
 
 def estimates(results: PPIResults, options: Namespace) -> View:
     alpha, record = results._level(options.alpha, options.sequential), results._record
+    draw = partial(
+        results.plot,
+        alpha=alpha,
+        terms=options.plot_term,
+        sort=options.plot_sorted,
+        predictions_alone=options.plot_predictions_alone,
+        exponentiate=options.exponentiate and has_ratios(record),
+    )
     if options.sequential is not None:
         note = (
             f"With {100 * (1 - options.alpha):g}% confidence the intervals hold at every look, if "
             f"each has --sequential {options.sequential}. The p-values do not allow for looks."
         )
         results = PPIResults(record := replace(record, notes=[*record.notes, note]))
-    summary, draw = results.summary(alpha=alpha), partial(results.plot, alpha=alpha)
+    summary = results.summary(alpha=alpha)
     table = results.tidy(alpha, options.exponentiate)
     if options.exponentiate:
         rows = [["", "exp(coef)", "low", "high", "p"]]
@@ -89,5 +99,8 @@ def _comparison(
     notes = [*record.notes, note.format(f"{100 * (1 - options.alpha):g}% confidence")]
     title = key.capitalize() + (f": {options.term}" if options.term else "")
     shown = Tables(title, fact_rows(record), rows, notes)
-    draw = partial(results.plot, "leaderboard", options.alpha, term=options.term)
+    naive = options.plot_predictions_alone
+    draw = partial(
+        results.plot, "leaderboard", options.alpha, term=options.term, predictions_alone=naive
+    )
     return View(key, table, shown, notes, draw)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ..errors import FILE_OPTIONS
-from .arguments import DESIGN_OPTIONS, PLAN_OPTIONS, REPLICATE_OPTIONS, TABLES
+from .flags import DESIGN_OPTIONS, PLAN_OPTIONS, REPLICATE_OPTIONS, TABLES
 
 _OTHERS = (
     "predictor method cov_type target missing missing_predictions on family link lam by offset "
@@ -41,6 +41,7 @@ PHRASES = {
     "cov_kwds goes": "--groups goes",
     "Totals goes in population=, with": "--totals goes with",
     "pool=False": "--no-pool",
+    "predictions_alone=": "--plot-predictions-alone",
     "Give a Design weights=": "Give weights=",
     "as survey=": "as --survey-weights and so on,",
     "survey= with design=": "A survey with a design",

@@ -74,6 +74,10 @@ class Tallied(_OfClasses):
         true = np.hstack([1 - chances, chances]) if len(classes) == 2 else chances
         return np.hstack([true * given, true * ~given, (1 - true) * given])
 
+    def unmade(self, values: Array) -> Array:
+        hits, misses, _ = np.split(values, 3, axis=1)
+        return (hits + misses)[:, int(hits.shape[1] == 2) :]
+
 
 def encode_tallies(
     spec: Specification, tables: SplitRows, substitute: Substitution, notes: Notes

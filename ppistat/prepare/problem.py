@@ -107,6 +107,8 @@ class ModelData:
     non_probabilities: int
     #: Warnings that depend on the clusters, and so wait for a fit to declare them.
     doubts: list[str]
+    #: The labeled rows' predictions, before any effects are absorbed.
+    predicted: Array
     #: The predictions are scores that the labels put on the outcome's scale.
     rescaled: bool = False
 
@@ -149,7 +151,8 @@ def prepare(rows: Rows, use: LearnerUse) -> ModelData:
         problem = without_effects(problem, rows.absorbed, rows.notes)
     problem = _conditioned(problem, rows.parameters.columns, rows.plain_columns)
     notes = [*rows.notes.lines, *filter(None, [problem.family.remark])]
-    return ModelData(problem, rows, notes, non_probabilities, doubts, predictions.rescaled)
+    predicted, rescaled = predictions.proxy.endog, predictions.rescaled
+    return ModelData(problem, rows, notes, non_probabilities, doubts, predicted, rescaled)
 
 
 def _conditioned(problem: Problem, columns: list[str], plain: list[int] | None) -> Problem:

@@ -6,6 +6,7 @@ import bisect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -100,6 +101,15 @@ class Plan:
         cost: The cost of the whole study, if costs were given.
         n_labels_only: The labels that the same goal takes without predictions. For a budget, those
             that are as precise.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ppistat import PPI
+        >>> y, error = np.random.default_rng(0).normal(size=(2, 5000))
+        >>> yhat = y + error / 2
+        >>> plan = PPI(y[:100], None, yhat[:100], None, yhat[100:]).fit().plan(width=0.15)
+        >>> plan.n_labeled, plan.n_more, plan.n_labels_only
+        (191, 91, 633)
     """
 
     n_labeled: int
@@ -111,6 +121,8 @@ class Plan:
     _precisions: tuple[Precision, Precision] = field(compare=False)
     _at_hand: int = 0
     _outcome: str = ""
+    #: The effect to be detected, if the goal is its power.
+    _effect: float | None = None
 
     @property
     def n_more(self) -> int:
@@ -126,7 +138,14 @@ class Plan:
         return self.n_labeled
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each parameter."""
+        """The plan as a table, with one row for each parameter.
+
+        Examples:
+            >>> from ppistat import PPI
+            >>> pilot = PPI([1, 2, 4, 5], None, [1, 2, 3, 5], None, [3, 3, 4, 1] * 50).fit()
+            >>> pilot.plan(width=0.6).tidy()[["term", "n_labeled", "n_more"]].to_dict("records")
+            [{'term': 'y', 'n_labeled': 30, 'n_more': 26}]
+        """
         columns = {name: getattr(self, name) for name in self.__annotations__ if name[0] != "_"}
         columns |= {"n_more": self.n_more, "enough": self.enough}
         table = pd.DataFrame({name: value for name, value in columns.items() if value is not None})
@@ -150,15 +169,41 @@ class Plan:
 
     @known_keywords
     def plot(self, ax: Axes | None = None) -> Figure | SubFigure:
-        """The width against the number of labels, for the widest interval. Returns the figure."""
-        from .plots import plot_widths
+        """Draw what more labels would buy, with predictions and without. Returns the figure.
 
-        at = int(self.width.to_numpy().argmax())
-        most = min(3 * max(self.n_labeled, self.n_labels_only // 2), self.nobs)
-        sizes = np.geomspace(min(max(self.n_labeled / 4, 5), most / 2), most, 80)
-        curves = [[each.width(n, self.nobs)[at] for n in sizes] for each in self._precisions]
-        chosen = (self.n_labeled, self.width.iloc[at])
-        return plot_widths(sizes, curves, chosen, self.width.index[at], ax)
+        A plan for power draws the power, and any other the interval's width. Of several
+        parameters it draws the one that needs the most labels.
+
+        Args:
+            ax: matplotlib axes to draw on, instead of a new figure.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 5000))
+            >>> yhat = y + error / 2
+            >>> pilot = PPI(y[:100], None, yhat[:100], None, yhat[100:]).fit("auto")
+            >>> pilot.plan(power=0.8, effect=0.1).plot().axes[0].get_ylabel()
+            'Power to detect 0.1 in y'
+        """
+        from .plots.plans import plot_plan
+
+        if self._effect is not None and self.power is not None:
+            at, top = int(self.power.to_numpy().argmin()), 1.0
+            measure: Callable[..., Array] = partial(Precision.power, effect=self._effect)
+            words = f"Power to detect {self._effect:g} in {self.width.index[at]}"
+        else:
+            at, top, measure = int(self.width.to_numpy().argmax()), None, Precision.width
+            level = 100 * (1 - self._precisions[0].alpha)
+            words = f"Width of the {level:g}% interval for {self.width.index[at]}"
+        ours, alone = self._precisions
+        most = max(2 * self.n_labeled, 1.2 * self.n_labels_only)
+        if self.nobs > self.n_labeled:
+            most = min(most, self.nobs)
+        sizes = np.geomspace(max(self.n_labeled / 5, 5), most, 120)
+        curves = np.array([[measure(p, n, self.nobs)[at] for n in sizes] for p in (ours, alone)])
+        planned = (self.n_labeled, float(measure(ours, self.n_labeled, self.nobs)[at]))
+        return plot_plan(sizes, curves, planned, words, top, ax).figure
 
 
 def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
@@ -189,7 +234,9 @@ def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
         equal = _least(lambda m: bool((alone.error(m, nobs) <= errors).all()), 2, _MOST)
     power = None if goal.effect is None else pd.Series(ours.power(n, nobs, goal.effect), ours.names)
     width = pd.Series(ours.width(n, nobs), ours.names)
-    return Plan(n, nobs, width, power, cost, equal, (ours, alone), record.n_labeled, record.outcome)
+    effect = None if goal.power is None else goal.effect
+    pilot = record.n_labeled, record.outcome
+    return Plan(n, nobs, width, power, cost, equal, (ours, alone), *pilot, effect)
 
 
 def _with_contrasts(record: Record, terms: list[str]) -> Record:

@@ -22,10 +22,7 @@ def make_record(
     prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, checks_labels: bool
 ) -> Record:
     """Without `checks_labels`, the outcome was made here, and its values are no user's concern."""
-    problem, covariance = prepared.problem, fit.covariance
-    rows, names = prepared.rows, prepared.rows.parameters.names
-    estimated = set(problem.names)
-    present = np.array([name in estimated for name in names])
+    problem, rows = prepared.problem, prepared.rows
     notes = Notes(list(prepared.notes))
     for doubt in prepared.doubts if METHODS[options.method].labels_are_random else ():
         notes.warn(doubt)
@@ -37,7 +34,16 @@ def make_record(
         _advise(prepared, options, fit, baseline, notes)
     if Feature.DRAWN in rows.features and baseline is not None:
         baseline = without_strata(problem, fit, baseline, notes)
+    return record_of(prepared, options, fit, baseline, notes.lines)
 
+
+def record_of(
+    prepared: ModelData, options: Options, fit: Fit, baseline: Fit | None, notes: list[str]
+) -> Record:
+    problem, covariance = prepared.problem, fit.covariance
+    rows, names = prepared.rows, prepared.rows.parameters.names
+    estimated = set(problem.names)
+    present = np.array([name in estimated for name in names])
     lonely = spread(covariance.lonely, present) == 1
     lam, effect = fit.estimate.lam, covariance.design_effect
     by_predictor = len(lam) == len(problem.predictors) and not problem.family.q
@@ -66,7 +72,7 @@ def make_record(
         target=options.target,
         pool=options.pool,
         terms=rows.parameters.terms,
-        notes=notes.lines,
+        notes=notes,
         comparisons=rows.parameters.comparisons,
     )
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ..tables.sources import Table
     from .margeff import Margins
     from .planning import Plan
+    from .plots.choice import Sort, Terms
 
 _PICKLE_VERSION = 3
 
@@ -43,7 +44,25 @@ class Names:
 
 
 class PPIResults(Estimates):
-    """The results of a fit, under statsmodels' names where statsmodels has one."""
+    """What `fit` returns. It has statsmodels' names wherever statsmodels has one.
+
+    Results can be pickled or saved. They then leave their rows behind, so call what needs the rows
+    first: `compare`, `margins`, `get_margeff`, `resid` and the plots of predictions.
+
+    Attributes:
+        model: The model that was fitted. After loading, it has only `endog_names` and `exog_names`.
+
+    Examples:
+        >>> import numpy as np, pandas as pd, ppistat
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+        >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.3 * error
+        >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+        >>> results.params.round(2).to_dict()
+        {'Intercept': -0.04, 'x': 0.93}
+        >>> results.n_labeled, results.nobs
+        (90, 900)
+    """
 
     def __init__(
         self,
@@ -85,19 +104,64 @@ class PPIResults(Estimates):
             alpha: The chance that any interval misses.
             adjust: "max-t" uses the estimates' correlations. "bonferroni" does not, and "none"
                 gives each difference its own level.
+
+        Returns:
+            A row for each pair, with the columns `a`, `b`, `estimate` (a - b), `std_error`,
+                `conf_low`, `conf_high` and `p_value`.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_mean("y", rows[:90], rows[90:], "yhat", by="g").fit()
+            >>> results.pairwise()[["a", "b", "estimate"]].round(2).to_numpy().tolist()
+            [['A', 'B', -0.3], ['A', 'C', -0.09], ['B', 'C', 0.21]]
         """
         return self._naming_the_outcome(differences(Systems.of(self._record, term), alpha, adjust))
 
     @known_keywords
     def rank(self, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Each group's rank, where 1 is highest, with ranges that hold for all groups together."""
+        """Each group's rank, where 1 is highest, with ranges that hold for all groups together.
+
+        Args:
+            term: Whose levels to rank, if there is a choice, as for `pairwise`.
+            alpha: The chance that any range misses its group's true rank.
+
+        Returns:
+            A row for each group, with the columns `estimate`, `rank`, `rank_low` (the best rank
+                that it may have) and `rank_high` (the worst).
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_mean("y", rows[:90], rows[90:], "yhat", by="g").fit()
+            >>> results.rank()["rank"].to_dict()
+            {'B': 1, 'C': 2, 'A': 3}
+        """
         return self._naming_the_outcome(ranks(Systems.of(self._record, term), alpha))
 
     @known_keywords
     def transform(self, function: Callable[[pd.Series], object]) -> PPIResults:
-        """A function of `params`, such as `lambda p: p["A"] / p["B"]`, by the delta method.
+        """Any smooth function of the estimates, with its interval by the delta method.
 
-        It may return a number, or a Series or dict of them.
+        Args:
+            function: It takes `params`, and returns a number, or a Series or dict of numbers.
+
+        Returns:
+            Results for the function's values, with `params`, `conf_int`, `summary` and the rest.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_mean("y", rows[:90], rows[90:], "yhat", by="g").fit()
+            >>> gap = results.transform(lambda p: {"A over B": p["A"] - p["B"]})
+            >>> gap.params.round(2).to_dict()
+            {'A over B': -0.3}
         """
         return PPIResults(transformed(self._record, function))
 
@@ -106,6 +170,21 @@ class PPIResults(Estimates):
         """Every method that suits this model, side by side, with its effective n.
 
         Choose a method before you look: the narrowest of five intervals is too narrow.
+
+        Args:
+            alpha: One less the level of the intervals.
+
+        Returns:
+            A row for each parameter and method, with its estimate, interval, width and effective n.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> results.compare()["method"].unique().tolist()
+            ['classical', 'ppi', 'ppi++', 'calibrated', 'auto']
         """
         from .comparison import compare
 
@@ -138,6 +217,15 @@ class PPIResults(Estimates):
             budget: What the whole study may cost. It needs `label_cost`.
             label_cost: The cost of one label.
             prediction_cost: The cost of one row with its prediction. With it, N is planned too.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> results.plan(width=0.15).n_labeled
+            287
         """
         from .planning import Goal, plan
 
@@ -151,32 +239,91 @@ class PPIResults(Estimates):
         alpha: float = 0.05,
         ax: Axes | None = None,
         term: str | None = None,
+        *,
+        terms: Terms | None = None,
+        sort: Sort = False,
+        predictions_alone: bool = False,
+        labels_alone: bool = True,
+        exponentiate: bool = False,
     ) -> Figure | SubFigure:
-        """Draw with matplotlib, and return the figure.
+        """Draw with matplotlib, which the extra `plot` installs. Returns the figure.
 
         Args:
-            kind: "coefficients" beside their labels-only intervals, "predictions" by label, or a
-                "leaderboard" with each group's ranks.
-            alpha: The intervals' level.
-            ax: Axes to draw on, instead of a new figure.
-            term: What the leaderboard ranks, as for `pairwise`.
+            kind: "coefficients" draws each estimate with its interval. "leaderboard" draws groups
+                from the highest down, with the ranks that each may have. "predictions" draws the
+                labels against their predictions, with a panel for each predictor.
+            alpha: One less the level of the intervals.
+            ax: matplotlib axes to draw on, instead of a new figure. Of several panels, they get
+                the first.
+            term: For a leaderboard, what to rank, as for `pairwise`. For predictions, the
+                variable, predictor or class to draw.
+            terms: The coefficients to draw, in this order: parameters, terms of the formula,
+                classes or groups. A dict gives each a new name. By default, all but a
+                regression's intercepts and cut points.
+            sort: True or "descending" puts the highest coefficient on top, and "ascending" the
+                lowest.
+            predictions_alone: Also draw what taking the predictions for the truth would give.
+            labels_alone: Draw the labels' own interval beside each coefficient.
+            exponentiate: Draw a regression's coefficients as odds or rate ratios.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> figure = results.plot(terms={"x": "Dose"}, predictions_alone=True)
+            >>> figure.axes[0].get_xlabel().splitlines()
+            ['Change in the mean of y', '(95% confidence intervals)']
         """
-        from .plots import plot_coefficients, plot_leaderboard, plot_predictions
+        from .plots import choice, intervals
+        from .plots.predictions import plot_predictions
 
         check_option("kind", kind, ("coefficients", "predictions", "leaderboard"))
         check_fraction("alpha", alpha)
-        if kind == "leaderboard":
-            return plot_leaderboard(self._record, term, alpha, ax)
+        if kind != "coefficients" and (terms is not None or sort or exponentiate):
+            raise PPIError(f"terms=, sort= and exponentiate= do not go with kind={kind!r}.")
         if kind == "predictions":
-            return plot_predictions(self._rows("A plot of predictions"), ax)
-        return plot_coefficients(self._record, alpha, ax)
+            return plot_predictions(self._rows("A plot of predictions"), term, ax).figure
+        record, naive = self._record, self._predictions_alone() if predictions_alone else None
+        if kind == "leaderboard":
+            return intervals.plot_leaderboard(record, term, alpha, ax, naive).figure
+        names = choice.chosen(record, term if terms is None else terms, sort)
+        return intervals.plot_coefficients(
+            record, names, alpha, ax, labels_alone, naive, exponentiate
+        ).figure
+
+    def _predictions_alone(self) -> Record:
+        self._rows("The estimate from predictions alone")
+        return self.model._predictions_alone(self._options)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the results as JSON, with no rows of data. `ppistat.load` reads them back."""
+        """Write the results as JSON, with no rows of data. `ppistat.load` reads them back.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Examples:
+            >>> import os, tempfile, ppistat
+            >>> results = ppistat.PPI([1, 2, 4], None, [1, 2, 3], None, [3, 3, 4]).fit()
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     results.save(f"{folder}/fit.json")
+            ...     os.listdir(folder)
+            ['fit.json']
+        """
         storage.save(self._record, path)
 
     def to_r(self) -> ListVector:
-        """The results as an R object that answers `coef`, `vcov`, `confint` and the like."""
+        """The results as an R object that answers `coef`, `vcov`, `confint` and the like.
+
+        It needs R, and the extra `r`.
+
+        Examples:
+            >>> import ppistat
+            >>> results = ppistat.PPI([1, 2, 4], None, [1, 2, 3], None, [3, 3, 4]).fit()
+            >>> list(results.to_r().rx2("coefficients"))
+            [3.0]
+        """
         from ..r.session import call
         from .to_r import fields
 
@@ -223,7 +370,23 @@ class PPIResults(Estimates):
         exposure: ArrayLike | None = None,
         which: Literal["mean", "linear"] = "mean",
     ) -> pd.Series | pd.DataFrame:
-        """Fitted means, or with `which="linear"` their link. By default at the labeled rows."""
+        """A regression's fitted values: for classes, a column for each.
+
+        Args:
+            exog: New rows, with the formula's columns. By default, the labeled rows.
+            offset: The new rows' offset, if the model has one that is no column of `exog`.
+            exposure: Their exposure, likewise.
+            which: "mean" for the fitted means, or "linear" for those on the link's scale.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> results.predict({"x": [0, 1]}).round(2).tolist()
+            [-0.04, 0.89]
+        """
         function = self._regression("predict")
         block, index = self._block("predict", exog, offset, exposure)
         return function.predict(self._record.inference.params, block, index, which)
@@ -235,7 +398,22 @@ class PPIResults(Estimates):
         offset: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
     ) -> Prediction:
-        """Fitted means with `se_mean`, `conf_int()` and `summary_frame()`."""
+        """A regression's fitted means, with their standard errors and intervals.
+
+        Args:
+            exog: New rows, with the formula's columns. By default, the labeled rows.
+            offset: The new rows' offset, if the model has one that is no column of `exog`.
+            exposure: Their exposure, likewise.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> results.get_prediction({"x": [1]}).conf_int().round(2).tolist()
+            [[0.76, 1.02]]
+        """
         function = self._regression("get_prediction")
         block, index = self._block("get_prediction", exog, offset, exposure)
         return Prediction(function, self._record.inference, block, index)
@@ -280,6 +458,18 @@ class PPIResults(Estimates):
             variables: The columns whose effects are wanted. By default, all in the formula.
             by: Columns within whose groups to average.
             at: Values at which to hold some variables, such as `{"age": [30, 60]}`.
+
+        Returns:
+            Results for the effects, which are named like `x` and `g[T.b]`.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x * g", rows[:90], rows[90:], "yhat").fit()
+            >>> results.margins("x").params.round(2).to_dict()
+            {'x': 0.93}
         """
         from .margins import margins
 
@@ -304,6 +494,15 @@ class PPIResults(Estimates):
             dummy: Take a 0/1 column's effect as the change from 0 to 1.
             atexog: Values at which to hold columns, by their position or name.
             count: Take a count's effect as half the change from one less to one more.
+
+        Examples:
+            >>> import numpy as np, pandas as pd, ppistat
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 900))
+            >>> rows = pd.DataFrame({"x": x, "g": list("ABC") * 300, "y": x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.3 * error
+            >>> results = ppistat.ppi_ols("y ~ x", rows[:90], rows[90:], "yhat").fit()
+            >>> results.get_margeff().margeff.round(2).tolist()
+            [0.93]
         """
         from .margeff import marginal_effects
 
@@ -313,7 +512,19 @@ class PPIResults(Estimates):
 
 
 def load(path: str | PathLike[str]) -> PPIResults:
-    """Read results that `save` wrote. They have all that does not need the rows or the formula."""
+    """Read results that `save` wrote. They have all that does not need the rows or the formula.
+
+    Args:
+        path: The JSON file, from this or any earlier release. Reading it runs no code.
+
+    Examples:
+        >>> import tempfile, ppistat
+        >>> results = ppistat.PPI([1, 2, 4], None, [1, 2, 3], None, [3, 3, 4]).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results.save(f"{folder}/fit.json")
+        ...     ppistat.load(f"{folder}/fit.json").params.tolist()
+        [3.0]
+    """
     return PPIResults(storage.load_record(path))
 
 

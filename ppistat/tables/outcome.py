@@ -116,6 +116,10 @@ class Outcome:
     def made(self, values: Array, frame: pd.DataFrame) -> Array:
         return values
 
+    def unmade(self, values: Array) -> Array:
+        """The original's values behind those that were `made`."""
+        return values
+
     @property
     def modelled(self) -> list[Level]:
         """The classes that have a column."""

@@ -1,0 +1,1 @@
+"""Pictures of results, with matplotlib. Names from the data are never read as math."""
