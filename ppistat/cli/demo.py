@@ -64,9 +64,9 @@ class Demo:
         nobs, worth = self.typical.nobs, self.typical.effective_n["high"]
         opening = (
             f"What share of {nobs:,} handwritten digits are 5 or more? A classifier, trained on "
-            f"{TRAINING} other digits, has read them all. We check {LABELS} random ones, and hide "
-            f"the other labels. That was done {DRAWS} times, and this is the draw with the median "
-            "gain."
+            f"{TRAINING} earlier digits, has read them all. We check {LABELS} random ones, and "
+            f"hide the other labels. That was done {DRAWS} times, and this is the draw with the "
+            "median gain."
         )
         naive = self.intervals.loc["Predictions alone"]
         closing = [

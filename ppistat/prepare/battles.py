@@ -103,7 +103,7 @@ def _check_connected(a: Array, b: Array, systems: list[Level]) -> None:
     if len(systems) < 2:
         raise PPIError(f"The labeled battles have only {listing(systems)}. Two systems are needed.")
     met = one_hot(a, len(systems)).T @ one_hot(b, len(systems))
-    count, parts = connected_components(met, directed=False)
+    count, parts = connected_components(dense(met), directed=False)
     if count > 1:
         groups = [
             [s for s, part in zip(systems, parts, strict=True) if part == k] for k in range(count)

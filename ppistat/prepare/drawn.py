@@ -180,7 +180,7 @@ def _check_gaps(sheet: pd.DataFrame, responded: Array, counts: Array, notes: Not
 def _check_repeats(sample: pd.DataFrame) -> None:
     if (twice := sample[ROW].dropna().duplicated()).any():
         raise PPIError(
-            f"The row with {ROW} {show(sample[ROW].dropna()[twice.array].iloc[0])} is in the "
+            f"The row with {ROW} {show(sample[ROW].dropna()[twice.to_numpy()].iloc[0])} is in the "
             "labels more than once. Remove the copy; or, for several raters, name the ids with on=."
         )
 

@@ -187,15 +187,16 @@ class Plan:
             'Power to detect 0.1 in y'
         """
         from .plots.plans import plot_plan
+        from .plots.wording import term_name
 
         if self._effect is not None and self.power is not None:
             at, top = int(self.power.to_numpy().argmin()), 1.0
             measure: Callable[..., Array] = partial(Precision.power, effect=self._effect)
-            words = f"Power to detect {self._effect:g} in {self.width.index[at]}"
+            words = f"Power to detect {self._effect:g} in {term_name(self.width.index[at])}"
         else:
             at, top, measure = int(self.width.to_numpy().argmax()), None, Precision.width
             level = 100 * (1 - self._precisions[0].alpha)
-            words = f"Width of the {level:g}% interval for {self.width.index[at]}"
+            words = f"Width of the {level:g}% interval for {term_name(self.width.index[at])}"
         ours, alone = self._precisions
         most = max(2 * self.n_labeled, 1.2 * self.n_labels_only)
         if self.nobs > self.n_labeled:

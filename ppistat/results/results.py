@@ -289,8 +289,9 @@ class PPIResults(Estimates):
         if kind == "leaderboard":
             return intervals.plot_leaderboard(record, term, alpha, ax, naive).figure
         names = choice.chosen(record, term if terms is None else terms, sort)
+        classes = (self._function and self._function.levels) or []
         return intervals.plot_coefficients(
-            record, names, alpha, ax, labels_alone, naive, exponentiate
+            record, names, alpha, ax, labels_alone, naive, exponentiate, classes
         ).figure
 
     def _predictions_alone(self) -> Record:

@@ -38,7 +38,13 @@ def examples():
     }
 
 
-@pytest.mark.parametrize("written", ["0.1", "now"])
+def written_with(module, major):
+    """The fixtures hold that library's own objects, which its older releases cannot read."""
+    older = int(module.__version__.partition(".")[0]) < major
+    return pytest.mark.skipif(older, reason=f"pickled with {module.__name__} {major}")
+
+
+@pytest.mark.parametrize("written", [pytest.param("0.1", marks=written_with(np, 2)), "now"])
 def test_pickles_open_whole(written):
     for name, results in examples().items():
         content = (FIXTURES / name).read_bytes() if written == "0.1" else pickle.dumps(results)
@@ -58,6 +64,7 @@ def test_a_pickle_of_version_2_opens_whole():
     close(back.predict(ROWS), results.predict(ROWS))
 
 
+@written_with(np, 2)
 def test_an_old_pickle_opens_before_the_package_is_imported():
     code = f"import pickle; print(pickle.load(open({str(FIXTURES / 'probit')!r}, 'rb')).nobs)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "600\n"
@@ -77,6 +84,7 @@ def test_a_newer_pickle_is_refused():
         restore(version + 1, *state)
 
 
+@written_with(pd, 3)
 def test_other_objects_of_version_0_1_open():
     design, plan = pickle.loads((FIXTURES / "others").read_bytes())
     assert repr(design) == "Design(strata='g')" and np.isclose(plan.width.iloc[0], 0.3, rtol=0.01)

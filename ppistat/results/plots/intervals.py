@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -52,8 +53,9 @@ def plot_coefficients(
     labels_alone: bool,
     predictions_alone: Record | None,
     exponentiate: bool,
+    classes: Sequence[object],
 ) -> Axes:
-    quantity, rows = wording.quantity(record, exponentiate), list(names)
+    quantity, rows = wording.quantity(record, exponentiate, classes), list(names)
     series = [Series(_own_name(record), _values(record.inference, alpha)[rows], OURS, "o")]
     if labels_alone and record.method != "classical" and record.baseline is not None:
         values = _values(record.baseline, alpha)[rows]
@@ -153,9 +155,10 @@ def _ratio_axis(ax: Axes) -> None:
 
     ax.set_xscale("log")
     low, high = ax.get_xlim()
-    if high / low < 4:
+    if high / low < 3:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
+        steps = (1, 1.5, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 300 else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,8 @@ from ...core.blocks import Array
 from ...errors import PPIError, listing, show, suggest
 from ...prepare.problem import ModelData
 from ...prepare.tables import TableRows
-from ...tables.columns import as_floats, codes_of, is_numeric, levels_of, plain, unique
+from ...tables.columns import Level, as_floats, codes_of, is_numeric, levels_of, plain, unique
+from ...tables.outcome import Outcome
 from .canvas import GUIDE, LABELS_ALONE, OURS, as_text, legend_above, new_axes
 
 if TYPE_CHECKING:
@@ -38,6 +39,16 @@ class Panel:
     def title(self) -> str:
         return f"{self.variable} = {self.of_class}" if self.of_class else self.variable
 
+    @property
+    def source(self) -> str:
+        one_for_each = self.of_class and "', '" in self.predictor
+        return "Predicted probability" if one_for_each else f"Prediction from {self.predictor}"
+
+    @property
+    def is_table(self) -> bool:
+        named = all(0 < len(each) <= _MOST_CLASSES for each in (self.classes, self.guesses))
+        return named and not (self.labels % 1).any()
+
 
 def plot_predictions(prepared: ModelData, term: str | None, ax: Axes | None) -> Axes:
     panels = _chosen([*_of_the_outcome(prepared), *_of_other_variables(prepared)], term)
@@ -51,9 +62,8 @@ def plot_predictions(prepared: ModelData, term: str | None, ax: Axes | None) -> 
     axes = new_axes(ax, 4.2 if len(panels) == 1 else 0.3 + 2.8 * rows, rows, columns)
     width = 48 // columns + 6
     for each, panel in zip(axes, panels, strict=False):
-        draw = _table if 0 < len(panel.guesses) <= _MOST_CLASSES else _scatter
-        draw(each, panel)
-        each.set_xlabel(as_text(f"Prediction from {panel.predictor}", width))
+        (_table if panel.is_table else _scatter)(each, panel)
+        each.set_xlabel(as_text(panel.source, width))
         each.set_ylabel(as_text(panel.title, width))
     for spare in axes[len(panels) :]:
         spare.remove()
@@ -90,34 +100,56 @@ def _of_the_outcome(prepared: ModelData) -> Iterator[Panel]:
     problem, made = prepared.problem, prepared.rows.outcome
     if problem.outcome_known or not prepared.predicted.shape[1]:
         return
-    outcome, labels = made.original, made.unmade(prepared.rows.labeled.endog)
-    variable, levels, skip = outcome.factor.code, made.classes or [], outcome.skip
+    outcome, levels = made.original, made.classes or []
+    variable, labels = outcome.factor.code, _with_first(made, prepared.rows.labeled.endog)
     each_own = np.split(prepared.predicted, len(problem.predictors), axis=1)
     for at, (name, own) in enumerate(zip(problem.predictors, each_own, strict=True)):
         if at in problem.levels:
-            codes = np.broadcast_to(own[:, :1], labels.shape)
-            yield from _numbers(variable, f"{name}, by its level's number", labels, codes, levels)
-            continue
-        own = made.unmade(own)
-        if levels and _is_indicator(labels) and _is_indicator(own):
-            y, f = _class_codes(labels, skip), _class_codes(own, skip)
-            yield Panel(variable, name, y, f, levels, levels)
+            own, guesses = _text_of(prepared, at)
+        elif levels and _is_indicator(own := _with_first(made, own)):
+            own, guesses = own.argmax(axis=1)[:, None], levels
         else:
-            yield from _numbers(variable, name, labels, own, levels)
+            own, guesses = own if levels else made.unmade(own), []
+        if guesses and levels and _is_indicator(labels):
+            yield Panel(variable, name, labels.argmax(axis=1), own[:, 0], levels, guesses)
+        else:
+            for panel in _numbers(variable, name, labels, own, levels, bool(guesses)):
+                yield replace(panel, guesses=guesses or panel.guesses)
+
+
+def _with_first(made: Outcome, values: Array) -> Array:
+    """With a column for the first class too, which a model leaves out."""
+    values = made.unmade(values)
+    return np.column_stack([1 - values.sum(axis=1), values]) if made.original.skip else values
+
+
+def _text_of(prepared: ModelData, at: int) -> tuple[Array, list[Level]]:
+    """The codes and the levels of a predictor that is text."""
+    rows = prepared.rows
+    assert isinstance(rows, TableRows)
+    text = rows.spec.predictors.fixed[at](rows.tables.labeled).astype(object).fillna("missing")
+    levels = sorted(text.unique(), key=str)
+    return text.map(levels.index).to_numpy(float)[:, None], levels
 
 
 def _numbers(
-    variable: str, name: str, labels: Array, predicted: Array, levels: Sequence[object] = ()
+    variable: str,
+    name: str,
+    labels: Array,
+    predicted: Array,
+    levels: Sequence[object] = (),
+    coded: bool = False,
 ) -> Iterator[Panel]:
-    """A panel for each column of the outcome."""
-    if (width := labels.shape[1]) > 1:
-        parts = list(levels[-width:]) or ["successes", "failures"]
+    """A panel for each column of the outcome; but of two classes, one says all."""
+    predicted = np.broadcast_to(predicted, labels.shape)
+    if labels.shape[1] > 1 and len(levels) != 2:
+        parts = levels or ["successes", "failures"]
         for part, y, f in zip(parts, labels.T, predicted.T, strict=True):
             yield Panel(variable, name, y, f, ("no", "yes") if levels else (), of_class=str(part))
-    elif not levels and len(values := np.unique([labels, predicted])) <= _FEW:
+    elif not (levels or coded) and len(values := np.unique([labels, predicted])) <= _FEW:
         yield _of_few_values(variable, name, labels[:, 0], predicted[:, 0], values)
     else:
-        yield Panel(variable, name, labels[:, 0], predicted[:, 0], levels)
+        yield Panel(variable, name, labels[:, -1], predicted[:, -1], levels)
 
 
 def _of_few_values(variable: str, name: str, y: Array, f: Array, values: Array) -> Panel:
@@ -126,11 +158,7 @@ def _of_few_values(variable: str, name: str, y: Array, f: Array, values: Array) 
 
 
 def _is_indicator(values: Array) -> bool:
-    return bool(np.isin(values, (0, 1)).all() and (values.sum(axis=1) <= 1).all())
-
-
-def _class_codes(indicators: Array, skip: int) -> Array:
-    return indicators @ np.arange(skip, skip + indicators.shape[1])
+    return bool(np.isin(values, (0, 1)).all() and (values.sum(axis=1) == 1).all())
 
 
 def _of_other_variables(prepared: ModelData) -> Iterator[Panel]:
@@ -157,11 +185,7 @@ def _table(ax: Axes, panel: Panel) -> None:
     for (row, column), count in np.ndenumerate(counts):
         color = "white" if count > 0.6 * counts.max() else "black"
         ax.text(column, row, f"{count:,}", ha="center", va="center", color=color, fontsize=size)
-    texts = [as_text(each, 16, 2) for each in panel.guesses]
-    ax.set_xticks(range(len(texts)), texts)
-    if len(texts) * max(map(len, texts)) > 24:
-        ax.set_xticks(range(len(texts)), texts, rotation=45, ha="right")
-    ax.set_yticks(range(len(counts)), [as_text(each, 16, 2) for each in panel.classes])
+    _name_classes(ax, panel)
     ax.set_title("Labeled rows", loc="right", fontsize="medium")
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
@@ -178,10 +202,19 @@ def _scatter(ax: Axes, panel: Panel) -> None:
     means = [np.bincount(bins, values) / np.bincount(bins) for values in (f, y)]
     ax.plot(*means, "o-", color=OURS, markersize=4.5, label="Mean label")
     ends = [max(f.min(), y.min()), min(f.max(), y.max())]
-    if ends[1] - ends[0] > np.ptp(f) / 2:  # else the prediction is on a scale of its own
+    on_one_scale = ends[1] - ends[0] > np.ptp(f) / 2 and not panel.guesses
+    if on_one_scale:
         ax.plot(ends, ends, label="Label = prediction", **GUIDE)
-    if 0 < len(panel.classes) <= _MOST_CLASSES:
-        ax.set_yticks(range(len(panel.classes)), [as_text(each, 16, 2) for each in panel.classes])
+    _name_classes(ax, panel)
+
+
+def _name_classes(ax: Axes, panel: Panel) -> None:
+    for axis, names in ((ax.xaxis, panel.guesses), (ax.yaxis, panel.classes)):
+        if 0 < len(names) <= _MOST_CLASSES:
+            texts = [as_text(each, 16, 2) for each in names]
+            axis.set_ticks(range(len(texts)), texts)
+            if axis is ax.xaxis and len(texts) * max(map(len, texts)) > 22:
+                axis.set_ticks(range(len(texts)), texts, rotation=30, ha="right")
 
 
 def _jitter(values: Array, rng: np.random.Generator) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from ...errors import PPIError
 from ..record import Record
@@ -29,10 +30,10 @@ _PLAIN = {
 }
 
 
-def quantity(record: Record, exponentiate: bool = False) -> str:
-    """Such as "Change in log-odds of angry"."""
+def quantity(record: Record, exponentiate: bool = False, classes: Sequence[object] = ()) -> str:
+    """Such as "Change in log-odds of angry". `classes` are the outcome's, where they are known."""
     scale, ratio = _scale(record.model)
-    subject = _subject(record)
+    subject = _subject(record, classes)
     if exponentiate and ratio is None:
         raise PPIError(
             "exponentiate=True is for the coefficients of a regression with a logit or log link, "
@@ -55,10 +56,10 @@ def _scale(model: str) -> tuple[str | None, str | None]:
     return _SCALES.get(link, (f"the {link} link", None))
 
 
-def _subject(record: Record) -> str:
+def _subject(record: Record, classes: Sequence[object]) -> str:
     if record.model == "Multinomial":
-        return f"each class of {record.outcome}, against the first"
-    return f"a higher {record.outcome}" if record.model.startswith("Ordinal") else record.outcome
+        return f"each {record.outcome} against {classes[0] if classes else 'the first'}"
+    return f"higher {record.outcome}" if record.model.startswith("Ordinal") else record.outcome
 
 
 def _without_link(record: Record) -> str:
@@ -87,15 +88,20 @@ def is_change(record: Record) -> bool:
     return quantity(record).startswith(("Change", "Average change", "Coefficient", "Strength"))
 
 
+#: A variable as patsy writes it in a parameter's name, and then its level.
+_VARIABLE = r"Q\(['\"](?P<quoted>.+?)['\"]\)|(?P<plain>[\w.]+)"
+_LEVEL = r"\[(?:T\.)?(?![SDH]\.|mean\])(?P<level>[^][]*)\]"  # other contrasts are no levels
+_FACTOR = re.compile(rf"(?:^|(?<=:))(?:C\()?(?:{_VARIABLE})(?:,[^:]*?)?\)?{_LEVEL}(?=:|$)")
+
+
 def term_name(name: str) -> str:
-    """A formula's `C(g, Treatment('a'))[T.b]:x` as `g = b:x`."""
-    factor = r"(?:C\((?:Q\(['\"](.+?)['\"]\)|([\w.]+))(?:,[^\[]*(?:\[.*?\])?[^\[]*?)?\)|([\w.]+))"
-    name = re.sub(factor + r"\[T\.(.*?)\](?=:|$)", _as_equation, name)
-    return re.sub(r"\bQ\(['\"](.+?)['\"]\)", r"\1", name)
+    """A formula's `C(g, Treatment('a'))[T.b]:x` as `(g = b):x`."""
+    return re.sub(r"\bQ\(['\"](.+?)['\"]\)", r"\1", _FACTOR.sub(_as_equation, name))
 
 
-def _as_equation(match: re.Match[str]) -> str:
-    return f"{match[1] or match[2] or match[3]} = {match[4]}"
+def _as_equation(found: re.Match[str]) -> str:
+    equation = f"{found['quoted'] or found['plain']} = {found['level']}"
+    return equation if found[0] == found.string else f"({equation})"
 
 
 def level(alpha: float) -> str:
