@@ -24,11 +24,40 @@ _WEIGHTS = ("weights", "weight", "freq_weights", "var_weights", "sample_weight")
 
 
 class PPIError(ValueError):
-    """The input cannot be analysed. The message names the cause and the remedy."""
+    """The error for input that cannot be analysed. Its message names the cause and a remedy.
+
+    It is a `ValueError`, and ppistat's more specific errors all derive from it.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from ppistat import PPIError, ppi_mean
+        >>> try:
+        ...     ppi_mean("scor", pd.DataFrame({"score": [1, 2, 3]}))
+        ... except PPIError as error:
+        ...     print(error)
+        `labeled` has no column 'scor'. Did you mean 'score'?
+    """
 
 
 class PPIWarning(UserWarning):
-    """The fit went through, but something about it deserves a look."""
+    """The warning that a call went through, but that something about it deserves a look.
+
+    It is a `UserWarning`. The warnings of a fit are also repeated under its summary, so they are
+    kept even if you filter them out.
+
+    Examples:
+        Record the warning about a row that is dropped:
+
+        >>> import warnings
+        >>> import pandas as pd
+        >>> from ppistat import PPIWarning, ppi_ols
+        >>> rows = pd.DataFrame({"x": [1, 2, 3, 4, None], "y": [1, 3, 2, 5, 4]})
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", PPIWarning)
+        ...     model = ppi_ols("y ~ x", rows)
+        >>> [each.category.__name__ for each in caught]
+        ['PPIWarning']
+    """
 
 
 class NoRoot(PPIError):

@@ -28,12 +28,14 @@ from ..tables.formulas.factors import Factor
 from ..tables.sources import Table
 from .model import Model
 from .request import Request, callers_scope
+from .shared_docs import shared_docs
 from .types import DesignLike, Predictor, Values
 
 _MORE = "Label more of those battles, or leave that system out."
 
 
 @known_keywords
+@shared_docs
 def ppi_bradley_terry(
     outcome: str,
     labeled: Table | None = None,
@@ -51,10 +53,36 @@ def ppi_bradley_terry(
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
-    """The strengths of systems from battles between them, on the logit scale and summing to zero.
+    """Set up the estimate of systems' strengths, from battles between pairs of them.
 
-    `outcome` is 1 where the system in column `a` won, 0 where that in `b` did, and 0.5 for a tie;
-    or the name of the winner's column, or "tie". The other arguments are those of `ppi_glm`.
+    Each row is a battle. A few have a true verdict, and all have a predicted one, such as a
+    judge's. In the Bradley-Terry model, a system beats another with the probability
+    `1 / (1 + exp(-d))`, where `d` is the difference of their strengths. The strengths sum to zero.
+    The labeled battles must link every system to every other, directly or through others.
+
+    Args:
+        outcome: The name of the column with the true verdict. It is 1 if the system in column `a`
+            won, 0 if the one in column `b` won, and 0.5 for a tie. It may instead hold the name of
+            the winner's column, such as `"model_a"`, or `"tie"`.
+        a: The name of the column that says which system was on the first side.
+        b: The name of the column that says which system was on the second side.
+
+    Returns:
+        A model with one parameter for each system. Call its `fit` method to get the results, whose
+        `rank` method gives a leaderboard.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_bradley_terry
+        >>> rng = np.random.default_rng(0)
+        >>> battles = pd.DataFrame({"model_a": list("ABC") * 300, "model_b": list("BCA") * 300})
+        >>> margin = np.tile([1, 1, -2], 300) + rng.logistic(size=900)  # strengths 1, 0 and -1
+        >>> battles["vote"] = 1 * (margin > 0)
+        >>> battles["judge"] = 1 * (margin + rng.normal(0.3, 0.5, 900) > 0)
+        >>> results = ppi_bradley_terry("vote", battles[:200], battles[200:], "judge").fit("auto")
+        >>> results.params.round(1).to_dict()
+        {'A': 1.1, 'B': 0.1, 'C': -1.1}
     """
     request = Request.of(locals())
     heading = request.inputs.heading
@@ -97,6 +125,7 @@ class BradleyTerry(Model):
 
 
 @known_keywords
+@shared_docs
 def ppi_metrics(
     outcome: str,
     labeled: Table | None = None,
@@ -115,12 +144,38 @@ def ppi_metrics(
     missing: Missing = "drop",
     missing_predictions: MissingPredictions = "raise",
 ) -> Model:
-    """The accuracy, precision, recall, specificity and F1 of a classifier, against the true class.
+    """Set up the estimate of a classifier's accuracy, precision, recall, specificity and F1.
 
-    `classifier` is the column of the classes that it gives all rows, and `predictor` a judge's
-    guess at the true class. Of two classes the second is positive, and more are macro-averaged.
-    `score`, a column that rises with the positive class, adds the area under the ROC curve. The
-    other arguments are those of `ppi_mean`.
+    Three things are involved: the true class, which only the labeled rows have; the class that the
+    classifier gives, which is being measured; and a prediction of the true class, such as a
+    judge's, which makes the measurement more precise.
+
+    Of two classes, the second in sorted order is the positive one, and the summary names it. With
+    more classes, each metric but the accuracy is a macro average, which is the plain mean of the
+    classes' own metrics.
+
+    Args:
+        outcome: The name of the column that holds the true class.
+        classifier: The name of the column with the class that the classifier gives to each row. It
+            must be given, and all rows must have it.
+        score: The name of a column with the classifier's score, which is higher for the positive
+            class. With it, the area under the ROC curve is estimated too. It needs two classes.
+
+    Returns:
+        A model whose parameters are named `accuracy`, `precision`, `recall`, `specificity`, `f1`
+        and, with `score`, `auc`. With `by`, they have names such as `recall:north`. Call its `fit`
+        method to get the results.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_metrics
+        >>> merit, miss, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"spam": 1 * (merit > 0), "filter": 1 * (merit + miss > 0)})
+        >>> rows["judge"] = 1 * (merit + 0.2 * error > 0)
+        >>> model = ppi_metrics("spam", rows[:200], rows[200:], "judge", classifier="filter")
+        >>> model.fit("auto").params.round(2).to_dict()
+        {'accuracy': 0.77, 'precision': 0.75, 'recall': 0.77, 'specificity': 0.77, 'f1': 0.76}
     """
     if classifier is None:
         raise PPIError("ppi_metrics needs classifier=, the column of the classes to be measured.")

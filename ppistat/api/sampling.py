@@ -33,34 +33,51 @@ def sample(
     on: str | Sequence[str] | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
-    """Draw `n` rows to label, more of them where the predictor is likely to be wrong.
+    """Draw the rows to label next, with more of them where the predictor is likely to be wrong.
 
-    The result is a sheet to fill in: the rows, shuffled, with an empty column for the label, and
-    with their design in columns named `ppi_...`. Hand it to any model as `labeled=`, and the design
-    is used.
+    The rows are sorted into strata, which are groups with similar predictions, and each stratum is
+    sampled at random. You can draw in several rounds, and each round learns from the labels of the
+    earlier ones.
 
     Args:
-        rows: All rows.
+        rows: A table of all rows, such as a DataFrame or a file's path.
         n: How many rows to draw in this round.
-        predictor: As for `ppi_glm`, but no learner. Rows are drawn from strata of its prediction.
-        by: Columns whose groups each get as many rows, such as the systems to compare.
-        clusters: A column whose groups are drawn whole, such as the prompt. As many are drawn as
-            hold `n` rows on average.
-        uncertainty: The chance of an error or its expected square, as a column, an array or a
-            function. It takes the place of the prediction in forming the strata.
-        labeled: The earlier sheets together, or a random sample that has labels already. Its rows
-            are not drawn again, and its errors steer this round. Keep the other arguments alike.
-        outcome: The label's column. It is "label" if not given.
-        on: The id columns by which `labeled` is found among `rows`. Without it, earlier sheets are
-            found by their rows' positions.
-        random_state: A seed, to draw the same rows again.
+        predictor: Where each row's prediction comes from: a column's name, a function of a
+            DataFrame, a fitted model or an array. If the prediction is a probability, the doubtful
+            rows are drawn more often. With no `predictor`, `uncertainty` or `by`, the draw is a
+            simple random sample.
+        by: A column, or a list of columns, whose groups should each get the same number of rows,
+            such as the systems that you want to compare.
+        clusters: A column whose groups are drawn whole, such as the prompt that several answers
+            share. As many groups are drawn as hold `n` rows on average.
+        uncertainty: Your own measure of how wrong each prediction may be: the chance of an error,
+            or the expected squared error. Give a column's name, an array or a function. The strata
+            are then formed from it and not from the prediction.
+        labeled: The filled-in sheets of the earlier rounds, or a simple random sample that has
+            labels already. Its rows are not drawn again, and strata in which it shows larger errors
+            get more rows. Keep the other arguments the same in every round.
+        outcome: The name of the column for the label. By default it is `"label"`.
+        on: The id column, or a list of them, by which the rows of `labeled` are found in `rows`.
+            Without it, the rows of earlier sheets are found by their positions.
+        random_state: A seed or a numpy Generator. The same seed draws the same rows.
+
+    Returns:
+        A sheet to fill in. It has the drawn rows in random order, an empty column for the label,
+        and columns named `ppi_...` that record how the rows were drawn. Keep those columns. When
+        you give the sheet to a model as `labeled`, the model reads its design from them.
 
     Examples:
+        >>> import numpy as np
         >>> import pandas as pd
-        >>> from ppistat import sample
-        >>> rows = pd.DataFrame({"judge": [at / 999 for at in range(1000)]})
-        >>> sample(rows, 100, "judge", outcome="y", random_state=0).shape
-        (100, 8)
+        >>> from ppistat import ppi_mean, sample
+        >>> rows = pd.DataFrame({"judge": np.linspace(0, 1, 1000)})
+        >>> sheet = sample(rows, 100, "judge", outcome="passed", random_state=0)
+        >>> len(sheet), sheet.columns.tolist()[:4]
+        (100, ['judge', 'passed', 'ppi_stratum', 'ppi_size'])
+        >>> sheet["passed"] = 1 * (sheet["judge"] > 0.6)  # this stands for your labeling
+        >>> results = ppi_mean("passed", sheet, population=rows, predictor="judge").fit("auto")
+        >>> results.params.round(1).to_dict()
+        {'passed': 0.4}
     """
     if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
         raise PPIError(f"n must be a whole number of rows, 1 or more, not {show(n)}.")

@@ -68,18 +68,54 @@ class Family(ABC):
     #: How many factors of fixed effects it can absorb without bias, however few labels a level has.
     absorbs: float = 0
     classes: Classes = "refuse"
-    link: Link | None = None
+    link: str | Link | None = None
 
     def score(
         self, params: ArrayLike, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None = None
     ) -> Array:
-        """U at `params`: one row for each row of `exog`."""
+        """Compute each row's score, which is its term in the equation that the estimate solves.
+
+        In an ordinary regression, the estimate is the value of `params` at which the scores sum to
+        zero. For least squares, a row's score is its covariates times its residual.
+
+        Args:
+            params: The values of the parameters.
+            exog: The covariates, with one row for each observation. No constant is added. For
+                `Ordinal`, the first column must be a constant.
+            endog: The outcome of each row. For `Multinomial` and `Ordinal`, give a column of zeros
+                and ones for each class but the first.
+            offset: Values to add to each row's linear predictor. `Multinomial` and `Custom` do not
+                use it.
+
+        Returns:
+            An array with a row for each row of `exog` and a column for each parameter.
+
+        Examples:
+            >>> from ppistat import families
+            >>> families.Gaussian().score([0, 1], exog=[[1, 2], [1, 3]], endog=[3, 1]).tolist()
+            [[1.0, 2.0], [-2.0, -6.0]]
+        """
         return self.scores(np.asarray(params, float), _as_block(exog, endog, offset))
 
     def jacobian(
         self, params: ArrayLike, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None = None
     ) -> Array:
-        """∂U/∂θ at `params`, summed over the rows: shape (p, p)."""
+        """Compute the derivative of the rows' summed score with respect to the parameters.
+
+        Args:
+            params: The values of the parameters.
+            exog: The covariates, with one row for each observation, as for `score`.
+            endog: The outcome of each row, as for `score`.
+            offset: Values to add to each row's linear predictor, as for `score`.
+
+        Returns:
+            A square array, with a row for each column of the score and a column for each parameter.
+
+        Examples:
+            >>> from ppistat import families
+            >>> families.Gaussian().jacobian([0, 1], exog=[[1, 2], [1, 3]], endog=[3, 1]).tolist()
+            [[-2.0, -5.0], [-5.0, -13.0]]
+        """
         block = _as_block(exog, endog, offset)
         return -self.sums(np.asarray(params, float), block, None, "observed")[1]
 

@@ -20,13 +20,35 @@ _STEP = 3e-6  # balances truncation and rounding in a central difference
 
 
 class Custom(Family):
-    """Any smooth M-estimator with one parameter for each model column.
+    """A family that you define by its score, for a model that ppistat does not have.
+
+    A row's score is its term in the equation that the estimate solves: on fully labeled data, the
+    scores sum to zero at the estimate. Such an estimate is called an M-estimator. The score must be
+    smooth in the parameters, and there is one parameter for each column of the model.
 
     Args:
-        score: `score(params, exog, endog)` returns U, one row for each row of `exog`.
-        jacobian: `jacobian(params, exog, endog)` returns ∂U/∂θ: shape (n, p, p), or (p, p) summed
-            or averaged over the rows. It is checked against `score`. Without it, central
-            differences are used.
+        score: A function `score(params, exog, endog)` of the parameters, the matrix of covariates
+            and the outcomes. It returns an array with the same shape as `exog`.
+        jacobian: A function with the same arguments that returns the derivative of the score with
+            respect to the parameters. With n rows and p parameters, the shape is (n, p, p), or (p,
+            p) if it is summed or averaged over the rows. It is checked against `score`. By default
+            the derivative is computed numerically.
+
+    Examples:
+        A robust regression, in which a large residual counts little more than a moderate one:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+        >>> def score(params, exog, endog):
+        ...     return exog * np.tanh(endog - exog @ params)[:, None]
+        >>> model = ppi_glm("y ~ x", data=rows, predictor="yhat", family=families.Custom(score))
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 2.0}
     """
 
     concave, is_custom = False, True

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class GLMFamily(ResidualFamily):
     """A variance function V(μ) and a link. Dispersion cancels from every sandwich."""
 
     #: Given as a name or a statsmodels link, and held as a `Link`.
-    link: Any = None
+    link: str | Link | None = None
 
     has_fitted_values = takes_offset = True
     default_link: ClassVar[str]
@@ -39,6 +39,10 @@ class GLMFamily(ResidualFamily):
         object.__setattr__(self, "linear", natural and self.natural_link == "identity")
         absorbs = {"identity": np.inf, "log": 1}.get(link_name(link), 0) if natural else 0
         object.__setattr__(self, "absorbs", absorbs)
+
+    @property
+    def _link(self) -> Link:
+        return cast(Link, self.link)
 
     @abstractmethod
     def variance(self, mu: Array) -> Array:
@@ -61,22 +65,22 @@ class GLMFamily(ResidualFamily):
         return eta if block.offset is None else eta + block.offset
 
     def mean(self, params: Array, block: Block) -> Array:
-        return self.link.inverse(self.eta(params, block))[:, None]
+        return self._link.inverse(self.eta(params, block))[:, None]
 
     def linear_predictor(self, params: Array, block: Block) -> Array:
         return self.eta(params, block)[:, None]
 
     def linearized(self, params: Array, block: Block) -> tuple[Link, Array, Array]:
-        return self.link, self.eta(params, block), block.exog
+        return self._link, self.eta(params, block), block.exog
 
     def slopes(self, params: Array, block: Block) -> Array:
-        return self.link.inverse_deriv(self.eta(params, block))[:, None, None] * params
+        return self._link.inverse_deriv(self.eta(params, block))[:, None, None] * params
 
     def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
         """μ, μ'(η) and V(μ)."""
         with np.errstate(all="ignore"):
-            mu = self._admit(self.link.inverse(eta))
-            return mu, self.link.inverse_deriv(eta), self.variance(mu)
+            mu = self._admit(self._link.inverse(eta))
+            return mu, self._link.inverse_deriv(eta), self.variance(mu)
 
     def loadings(self, params: Array, block: Block) -> Array:
         if self.canonical:
@@ -103,7 +107,7 @@ class GLMFamily(ResidualFamily):
         eta, endog = self.eta(params, block), block.endog[:, 0]
         curvature = None
         if self.canonical:
-            mu = self.link.inverse(eta)
+            mu = self._link.inverse(eta)
             residual = endog - mu
             if kind and not self.linear:
                 curvature = self.variance(mu)
@@ -112,7 +116,9 @@ class GLMFamily(ResidualFamily):
             ratio = slope / variance
             residual, curvature = (endog - mu) * ratio, slope * ratio
             if kind == "observed":
-                bend = self.link.inverse_deriv2(eta) / variance - ratio**2 * self.variance_deriv(mu)
+                bend = self._link.inverse_deriv2(eta) / variance - ratio**2 * self.variance_deriv(
+                    mu
+                )
                 curvature = curvature - (endog - mu) * bend
         if weights is not None:
             residual = residual * weights
@@ -127,11 +133,11 @@ class GLMFamily(ResidualFamily):
         offset = 0.0 if block.offset is None else block.offset
         center = np.full(len(block), weights @ endog / weights.sum())
         with np.errstate(all="ignore"):
-            eta = self.link(self._admit((endog + center) / 2))
+            eta = self._link(self._admit((endog + center) / 2))
             mu, slope, variance = self._terms(eta)
             working = weights * slope * slope / variance
             response = eta - offset + (endog - mu) / slope
-            flat = self.link(center) - np.mean(offset)
+            flat = self._link(center) - np.mean(offset)
         if np.isfinite(response).all() and (working > 0).all():
             yield least_squares(block.exog, response, working)
         if np.isfinite(flat).all():
@@ -145,7 +151,23 @@ class GLMFamily(ResidualFamily):
 
 @dataclass(frozen=True)
 class Gaussian(GLMFamily):
-    """Least squares. The default link is the identity."""
+    """The family for an outcome that can be any number. Its fit is least squares.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is `"identity"`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+        >>> model = ppi_glm("y ~ x", data=rows, predictor="yhat", family=families.Gaussian())
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 2.0}
+    """
 
     default_link = natural_link = "identity"
 
@@ -161,7 +183,24 @@ class Gaussian(GLMFamily):
 
 @dataclass(frozen=True)
 class Binomial(GLMFamily):
-    """Binary outcomes and proportions. The default link is the logit."""
+    """The family for an outcome with two classes, or for a proportion between 0 and 1.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is `"logit"`.
+
+    Examples:
+        A probit regression:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": x + noise > 0, "yhat": x + noise + error / 4 > 0})
+        >>> family = families.Binomial(link="probit")
+        >>> model = ppi_glm("y ~ x", rows[:200], rows[200:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 0.0, 'x': 1.0}
+    """
 
     default_link = natural_link = "logit"
     expects_probabilities = True
@@ -199,7 +238,27 @@ class PowerFamily(GLMFamily):
 
 @dataclass(frozen=True)
 class Poisson(PowerFamily):
-    """Counts and other outcomes that are not negative. The default link is the log."""
+    """The family for counts, and for other outcomes that are not negative.
+
+    It weights the rows as if the variance were proportional to the mean. The standard errors do not
+    rely on that.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is `"log"`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> rows["y"] = rng.poisson(np.exp(1 + 0.3 * rows["x"]))
+        >>> rows["yhat"] = rows["y"] * rng.uniform(0.9, 1.3, 1000)
+        >>> family = families.Poisson()
+        >>> model = ppi_glm("y ~ x", rows[:100], rows[100:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 0.3}
+    """
 
     default_link = natural_link = "log"
     power = 1.0
@@ -207,7 +266,25 @@ class Poisson(PowerFamily):
 
 @dataclass(frozen=True)
 class Gamma(PowerFamily):
-    """Positive outcomes with V(μ) = μ². The default link is the inverse, as in statsmodels."""
+    """The family for positive outcomes whose spread is proportional to their mean, such as costs.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. As in statsmodels, the default is
+            `"inverse"`. With `"log"`, the coefficients are logarithms of ratios of means.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> rows["y"] = np.exp(1 + 0.3 * rows["x"]) * rng.gamma(4, 1 / 4, 1000)
+        >>> rows["yhat"] = rows["y"] * rng.uniform(0.9, 1.3, 1000)
+        >>> family = families.Gamma(link="log")
+        >>> model = ppi_glm("y ~ x", rows[:100], rows[100:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 0.3}
+    """
 
     default_link = "inverse"
     power = 2.0
@@ -215,7 +292,25 @@ class Gamma(PowerFamily):
 
 @dataclass(frozen=True)
 class InverseGaussian(PowerFamily):
-    """Positive outcomes with V(μ) = μ³. The default link is the inverse square."""
+    """The family for positive outcomes whose variance is proportional to the cube of their mean.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is
+            `"inverse_squared"`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> rows["y"] = np.exp(1 + 0.3 * rows["x"]) * rng.gamma(4, 1 / 4, 1000)
+        >>> rows["yhat"] = rows["y"] * rng.uniform(0.9, 1.3, 1000)
+        >>> family = families.InverseGaussian(link="log")
+        >>> model = ppi_glm("y ~ x", rows[:100], rows[100:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 0.3}
+    """
 
     default_link = "inverse_squared"
     power = 3.0
@@ -223,7 +318,28 @@ class InverseGaussian(PowerFamily):
 
 @dataclass(frozen=True)
 class Tweedie(PowerFamily):
-    """V(μ) = μ to the `var_power`. The default link is the log."""
+    """The family for outcomes whose variance is proportional to a power of their mean.
+
+    A power between 1 and 2 suits amounts that are often exactly zero, such as insurance claims.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is `"log"`.
+        var_power: The power, which is fixed and not estimated. A power of 1 gives the variance of
+            the Poisson family, and 2 that of the gamma family.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> rows["y"] = np.exp(1 + 0.3 * rows["x"]) * rng.gamma(4, 1 / 4, 1000)
+        >>> rows["yhat"] = rows["y"] * rng.uniform(0.9, 1.3, 1000)
+        >>> family = families.Tweedie(var_power=1.5)
+        >>> model = ppi_glm("y ~ x", rows[:100], rows[100:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 0.3}
+    """
 
     var_power: float = 1.0
     default_link = "log"
@@ -237,7 +353,26 @@ class Tweedie(PowerFamily):
 
 @dataclass(frozen=True)
 class NegativeBinomial(GLMFamily):
-    """Counts with V(μ) = μ + `alpha` μ², where `alpha` is fixed. The default link is the log."""
+    """The family for counts that vary more than Poisson counts do.
+
+    Args:
+        link: The link function, as a name or a statsmodels link. The default is `"log"`.
+        alpha: The extra dispersion, such that a count with the mean `mu` has the variance
+            `mu + alpha * mu**2`. It is fixed and not estimated.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> rows["y"] = rng.poisson(np.exp(1 + 0.3 * rows["x"]))
+        >>> rows["yhat"] = rows["y"] * rng.uniform(0.9, 1.3, 1000)
+        >>> family = families.NegativeBinomial(alpha=0.5)
+        >>> model = ppi_glm("y ~ x", rows[:100], rows[100:], "yhat", family=family)
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'Intercept': 1.0, 'x': 0.3}
+    """
 
     alpha: float = 1.0
     default_link = "log"

@@ -16,7 +16,25 @@ from .links import Link, Logit
 
 @dataclass(frozen=True)
 class Multinomial(ResidualFamily):
-    """Unordered classes. The first is the reference; parameters are named `class:column`."""
+    """The family for an outcome with several classes that have no order: the multinomial logit.
+
+    The first class is the reference. Each other class has its own coefficients, which describe its
+    log odds against the reference and have names of the form `class:column`. A prediction is a
+    class, or a column of probabilities for each class.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> appeal = np.outer(rows["x"], [0, 1, -1]) + rng.gumbel(size=(1000, 3))
+        >>> rows["y"] = np.array(["bus", "car", "walk"])[appeal.argmax(axis=1)]
+        >>> rows["yhat"] = rows["y"].mask(rng.random(1000) < 0.1, "bus")
+        >>> model = ppi_glm("y ~ x", rows[:200], rows[200:], "yhat", family=families.Multinomial())
+        >>> model.fit("auto").params[["car:x", "walk:x"]].round(1).to_dict()
+        {'car:x': 1.0, 'walk:x': -1.2}
+    """
 
     has_fitted_values = True
     classes = "multinomial"

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,12 +19,32 @@ from .links import Link, Logit, as_link, link_name
 
 @dataclass(frozen=True)
 class Ordinal(Family):
-    """Proportional odds, or the ordered probit, with the signs and cut points of R's `polr`.
+    """The family for an outcome with ordered classes, such as a rating from 1 to 5.
 
-    Slopes come first, and then the cut points, which are named like `1|2`.
+    The probability of class k or a lower one is `F(cut_k - x @ slopes)`, so a positive slope means
+    higher classes. The signs and the cut points are those of `polr` in R. The slopes come first
+    among the parameters. The cut points, with names such as `1|2`, follow and take the place of the
+    intercept. If the classes are words, give their order with an ordered Categorical.
+
+    Args:
+        link: The distribution function `F`. `"logit"` gives the proportional odds model, and
+            `"probit"` the ordered probit.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import families, ppi_glm
+        >>> rng = np.random.default_rng(0)
+        >>> rows = pd.DataFrame({"x": rng.normal(size=1000)})
+        >>> liking = rows["x"] + rng.logistic(size=1000)
+        >>> rows["y"] = 1 + np.digitize(liking, [-1, 1])
+        >>> rows["yhat"] = 1 + np.digitize(liking + rng.normal(0, 0.5, 1000), [-1, 1])
+        >>> model = ppi_glm("y ~ x", rows[:200], rows[200:], "yhat", family=families.Ordinal())
+        >>> model.fit("auto").params.round(1).to_dict()
+        {'x': 1.1, '1|2': -0.9, '2|3': 1.1}
     """
 
-    link: Any = "logit"
+    link: str | Link = "logit"
 
     has_fitted_values = takes_offset = needs_constant = True
     canonical = False
@@ -101,7 +120,7 @@ class Ordinal(Family):
     def starts(self, block: Block, weights: Array) -> Iterator[Array]:
         below = np.cumsum(_all_classes(block) @ weights)[:-1] / weights.sum()
         shift = 0.0 if block.offset is None else block.offset.mean()
-        yield np.append(np.zeros(block.exog.shape[1] - 1), self.link(below) + shift)
+        yield np.append(np.zeros(block.exog.shape[1] - 1), as_link(self.link)(below) + shift)
 
     def scale(self, params: Array, block: Block) -> Array:
         size = 1 + np.sqrt(np.square(self.linear_predictor(params, block)).mean())

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..errors import PPIError, check_option, show
 from . import glm
 from .base import Family
+from .links import Link
 from .multinomial import Multinomial
 from .ordinal import Ordinal
 
@@ -48,7 +49,7 @@ def as_family(family: object) -> Family:
     )
 
 
-def with_link(given: object, link: object) -> Family:
+def with_link(given: object, link: str | Link | None) -> Family:
     family = as_family(given)
     if link is None:
         return family

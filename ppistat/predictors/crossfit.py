@@ -1,4 +1,4 @@
-"""Cross-fitting (Algorithms 3 and 4): no label is predicted by a model that has seen it."""
+"""Cross-fitting: no label is predicted by a model that has seen it."""
 
 from __future__ import annotations
 
@@ -25,18 +25,40 @@ _ROWS_AT_ONCE = 100_000
 
 
 class CrossFit:
-    """A predictor that is trained on the labeled rows, fold by fold.
+    """A predictor that is trained on the labeled rows, for when you have no trained model.
+
+    A model's errors on its own training rows look too small, and so would the interval.
+    Cross-fitting avoids that. It splits the labeled rows into parts, called folds, and measures the
+    errors in each fold with a model that was trained on the other folds. Give it to a model
+    function as `predictor`. The training happens when you call `fit`.
 
     Args:
-        estimator: Any scikit-learn estimator or pipeline. It is cloned, never changed.
-        folds: A number of folds, or a scikit-learn splitter. A number keeps clusters whole and
-            spreads strata and classes evenly.
-        features: The columns to learn from. By default the formula's variables; where there are
-            none, the other columns that all rows have.
-        aggregate: "average" predicts unlabeled rows by the mean of the folds' models. "refit" uses
-            one model of all labels, and undercovers when labels are few.
-        random_state: Seeds the folds, and any part of the estimator that has no seed of its own.
-        n_jobs: How many folds to train at once, as in scikit-learn.
+        estimator: Any scikit-learn estimator or pipeline. It is copied, so yours is not changed.
+        folds: The number of folds, or a scikit-learn splitter. With a number, each cluster stays in
+            one fold, and strata and classes are spread evenly over the folds.
+        features: The columns to learn from. By default they are the covariates in the formula,
+            which leaves little to gain in a regression, so name further columns there. Without
+            covariates, they are the other columns that all rows have, except dates, ids that are
+            text, and the columns of a design. An id that is a number is not recognized, so check
+            the list in the summary.
+        aggregate: How the unlabeled rows are predicted. `"average"` takes the mean prediction of
+            the folds' models. `"refit"` trains one more model on all labels, and gives intervals
+            that are too short if labels are few.
+        random_state: The seed of the folds, and of any part of the estimator that has no seed of
+            its own. With None, they differ from run to run.
+        n_jobs: How many folds to train at the same time. As in scikit-learn, -1 uses all cores.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from sklearn.linear_model import LinearRegression
+        >>> from ppistat import CrossFit, ppi_mean
+        >>> x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> predictor = CrossFit(LinearRegression(), features=["x"])
+        >>> results = ppi_mean("y", rows[:100], rows[100:], predictor).fit("auto")
+        >>> results.conf_int().loc["y"].round(1).tolist()
+        [0.7, 1.2]
     """
 
     @known_keywords

@@ -24,16 +24,33 @@ _FAINT = -80.0  # beyond this the kernel is nothing, and its products would be s
 
 
 class KernelRidge(RegressorMixin, BaseEstimator):
-    """Minimizes mean((y - a - Kβ)²) + λ β'Kβ, with K = exp(-|x - x'|² / (2 ℓ²)).
+    """Kernel ridge regression, a scikit-learn regressor that fits a smooth curve or surface.
+
+    It is the learner of `SingleFit`, and works in `CrossFit` too. It has a Gaussian kernel and an
+    intercept `a` that is not penalized, and it takes at most 5,000 training rows. It minimizes
+    `mean((y - a - K @ b)**2) + penalty * b @ K @ b`, where the entry of `K` for two rows at a
+    distance `d` is `exp(-d**2 / (2 * length_scale**2))`.
 
     Args:
-        length_scale: ℓ. If None, it is chosen by leave-one-out error.
-        penalty: The paper's λ, so that the ridge added to K is n λ. If None, chosen likewise.
-        standardize: Scale each feature to unit variance first.
+        length_scale: The distance between rows over which the fitted curve can change. A larger one
+            gives a smoother curve. By default it is chosen to give the least leave-one-out error,
+            which is the error in predicting each row from the others.
+        penalty: How strongly the curve is pulled toward a constant. With n training rows,
+            `n * penalty` is added to the diagonal of `K`. By default it is chosen in the same way
+            as `length_scale`.
+        standardize: Whether to scale each feature to a variance of 1 before distances are taken.
 
     Attributes:
-        length_scale_: The ℓ that was used.
-        penalty_: The λ that was used.
+        length_scale_ (float): The length scale that `fit` used.
+        penalty_ (float): The penalty that `fit` used.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ppistat import KernelRidge
+        >>> x = np.linspace(0, 3, 30)
+        >>> curve = KernelRidge().fit(x[:, None], np.sin(x))
+        >>> curve.predict([[0.5], [1.5]]).round(2).tolist()
+        [0.48, 1.0]
     """
 
     @known_keywords
@@ -48,6 +65,21 @@ class KernelRidge(RegressorMixin, BaseEstimator):
         self.standardize = standardize
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> KernelRidge:
+        """Train the model, and choose the length scale and the penalty if they were not given.
+
+        Args:
+            X: The features, as numbers with one row for each training row.
+            y: The outcome of each training row.
+
+        Returns:
+            This estimator, now trained.
+
+        Examples:
+            >>> from ppistat import KernelRidge
+            >>> curve = KernelRidge(length_scale=2.0).fit([[0], [1], [2], [3]], [0, 3, 2, 6])
+            >>> curve.length_scale_, round(curve.penalty_, 3)
+            (2.0, 0.079)
+        """
         for name, value in (("length_scale", self.length_scale), ("penalty", self.penalty)):
             if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
                 raise PPIError(f"{name} must be a positive number or None, not {show(value)}.")
@@ -64,6 +96,20 @@ class KernelRidge(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
+        """Predict the outcome of new rows with the trained model.
+
+        Args:
+            X: The features of the rows, in the same columns as in `fit`.
+
+        Returns:
+            An array with one prediction for each row.
+
+        Examples:
+            >>> from ppistat import KernelRidge
+            >>> curve = KernelRidge().fit([[0], [1], [2], [3]], [0, 1, 4, 9])
+            >>> curve.predict([[1.5], [2.5]]).round(1).tolist()
+            [2.3, 6.3]
+        """
         check_is_fitted(self)
         kernels = self._kernels(validate_data(self, X, dtype=np.float64, reset=False))
         return np.concatenate([k @ self.dual_coef_ for k in kernels]) + self.intercept_

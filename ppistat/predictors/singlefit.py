@@ -1,4 +1,4 @@
-"""A smoother trained once on all labels (Algorithm 6)."""
+"""A smoother trained once on all labels."""
 
 from __future__ import annotations
 
@@ -20,13 +20,28 @@ if TYPE_CHECKING:
 
 
 class SingleFit:
-    """A kernel ridge predictor that is trained once, with the variance corrected for that.
+    """A kernel ridge predictor that is trained once on all labeled rows.
 
-    It serves the mean alone. For anything else, use `CrossFit`.
+    The variance is corrected for the fact that the predictor has seen the labels. Give it to
+    `ppi_mean` as `predictor`, and call `fit()` with its default method. It serves only a single
+    mean without a design. For anything else, use `CrossFit`.
 
     Args:
-        estimator: A `ppistat.KernelRidge`, by default one that tunes itself. It is cloned.
-        features: The columns to learn from. By default, the other columns that all rows have.
+        estimator: A `ppistat.KernelRidge`. It is copied, so yours is not changed. The default is
+            one that chooses its own length scale and penalty.
+        features: The columns to learn from. By default they are the other columns that all rows
+            have, except dates and ids that are text. An id that is a number is not recognized, so
+            check the list in the summary.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import SingleFit, ppi_mean
+        >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + np.sin(2 * x) + 0.3 * noise})
+        >>> results = ppi_mean("y", rows[:60], rows[60:], SingleFit(features=["x"])).fit()
+        >>> results.conf_int().loc["y"].round(1).tolist()
+        [0.9, 1.1]
     """
 
     @known_keywords

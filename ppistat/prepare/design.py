@@ -15,30 +15,60 @@ _HIDDEN = ("further", "calibration_weights", "adjusts_domains")
 
 
 class Design:
-    """How rows were drawn: the labeled ones as `design=`, or all of them as `survey=`.
+    """A sampling design, which says how rows were drawn if not by simple random sampling.
 
-    Arguments name columns, with `svydesign`'s meanings.
+    Give it to a model as `design` to say how the labeled rows were drawn from all rows, or as
+    `survey` to say how all rows were drawn from a larger population. The arguments name columns of
+    the table, and mean what they do in `svydesign` of R's survey package. A unit is what was drawn:
+    a row, or a cluster of rows.
 
     Args:
-        strata: The first stage's strata. Without `weights`, `probs` or `fpc`, their sizes are
-            counted in the rows.
-        clusters: The cluster ids, or a list of them from the first stage on. Ids are read within
-            their stratum or cluster, so they may repeat across them.
-        weights: Sampling weights, 1/π. A design's should sum to about N. Zero is allowed.
-        probs: Inclusion probabilities π, or a list with one for each stage.
-        fpc: For each stage, the population's count of units in the stratum, or the sampling
-            fraction. Without `weights` or `probs` it gives the weights too. Without `fpc`, units
-            count as drawn with replacement.
-        lonely_psu: What a stratum with one sampled unit adds to the variance. "fail" refuses,
-            "certainty" adds nothing, "adjust" its uncentered square, "average" the other strata's
-            mean.
-        pps: How units were drawn with their probabilities. "poisson" is each by its own coin,
-            "brewer" a fixed number without replacement, and "replacement" the usual variance. If
-            None, it is "poisson" where the rows show that the number of labels was random, and
-            otherwise "replacement".
-        calibrated_to: The columns to whose totals `weights` were post-stratified, raked or
-            calibrated. What they explain adds no variance. Text is a factor; write `"C(age)"` for
-            numbers that are one, and `"age:sex"` for the cells of several.
+        strata: The column of strata, which are groups that were each sampled separately. With
+            several stages, they are the first stage's. Without `weights`, `probs` or `fpc`, the
+            size of each stratum is counted in the rows.
+        clusters: The column of cluster ids, if whole groups of rows were drawn together. For a
+            sample in several stages, give a list that starts with the first stage. The same id may
+            be used again in another stratum, or in another cluster of the stage before.
+        weights: The column of sampling weights, each of which is 1 divided by the row's probability
+            of being drawn. As `design`, they should sum to about the number of all rows. A weight
+            may be zero.
+        probs: The column with each row's probability of being drawn, in place of `weights`. It may
+            be a list with one column for each stage.
+        fpc: The column for the finite population correction, or a list with one for each stage. It
+            holds the number of units that the row's stratum has in the population, or the fraction
+            of them that was drawn. Without `weights` or `probs`, it gives the weights too. Without
+            `fpc`, the units of a design with weights count as drawn with replacement, unless `pps`
+            is `"poisson"` or `"brewer"`.
+        lonely_psu: What to do about a stratum in which only one unit (a primary sampling unit, or
+            PSU) was drawn, since that shows no variance. `"fail"` makes it an error, `"certainty"`
+            adds no variance for it, `"adjust"` adds the unit's uncentered square, and `"average"`
+            adds the mean variance of the other strata.
+        pps: How units with unequal probabilities were drawn. `"poisson"` means that each was drawn
+            or not by its own coin. `"brewer"` means a fixed number of them without replacement, and
+            `"replacement"` a fixed number with replacement, as R assumes. By default it is
+            `"poisson"` if the rows show that the number of labels was random, and otherwise
+            `"replacement"`.
+        calibrated_to: The columns to whose population totals `weights` were post-stratified, raked
+            or calibrated. What these columns explain then adds no variance. A column of text counts
+            as categories. Write `"C(age)"` for numbers that are categories, and `"age:sex"` for the
+            cells of several columns.
+
+    Examples:
+        A quarter of the large firms was labeled, but only one in 16 of the small ones:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import Design, ppi_mean
+        >>> rng = np.random.default_rng(0)
+        >>> firms = pd.DataFrame({"last_year": rng.uniform(50, 150, 1000)})
+        >>> firms["sales"] = firms["last_year"] + rng.normal(5, 10, 1000)
+        >>> firms["size"] = np.where(firms["last_year"].rank() > 800, "large", "small")
+        >>> labeled = firms.groupby("size").head(50)  # the firms are in random order
+        >>> unlabeled = firms.drop(labeled.index)
+        >>> design = Design(strata="size")
+        >>> model = ppi_mean("sales", labeled, unlabeled, "last_year", design=design)
+        >>> model.fit("auto").conf_int().loc["sales"].round(1).tolist()
+        [105.3, 109.1]
     """
 
     pps: PPS | None = None  # for designs that were pickled without it

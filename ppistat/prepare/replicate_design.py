@@ -26,31 +26,55 @@ _FAR = 3.0  # times the full weights' sum, beyond which replicates are on anothe
 
 
 class ReplicateDesign(Design):
-    """A design given by replicate weights: the labels' as `design=`, or all rows' as `survey=`.
+    """A sampling design that is given by replicate weights, as in many public survey files.
 
-    Arguments have `svrepdesign`'s meanings. With R replicates, the variance is
-    scale Σ rscales (estimate in the replicate - center)².
+    Replicate weights are further sets of weights, over which an estimate varies as it would over
+    new samples. Give the design to a model as `survey` if the weights are those of all rows, or as
+    `design` if they say how the labeled rows were drawn.
+
+    The arguments mean what they do in `svrepdesign` of R's survey package, and the survey's manual
+    says what to give. The variance is `scale * sum(rscales * (estimates - center)**2)`, with one
+    estimate from each replicate.
 
     Args:
         weights: The column of the full sample's weights.
-        replicates: The columns of replicate weights, or a regular expression that finds them, such
-            as `"PWGTP[0-9]+"`.
-        type: It sets the scale: (R - 1)/R for "JK1", 1/R for "BRR", 1/(R (1 - rho)²) for "Fay",
-            1/(R - 1) for "bootstrap", 4/R for "successive-difference" and "ACS", and 1 for "JK2".
-            "JKn" needs `rscales`, and "other" `scale` or `rscales`.
-        scale: Another scale, for "JK1", "JKn", "bootstrap" and "other".
-        rscales: A factor for each replicate. For "JKn" it is (n - 1)/n for the n units of the
-            replicate's stratum. A finite population correction goes here too.
-        rho: Fay's coefficient, the factor on the half-sample that is left out.
-        mse: The center is the full sample's estimate, and not the replicates' mean. Most agencies
-            publish that. By default it is so for "ACS" alone.
-        combined_weights: The replicates are weights. If False, they are factors on `weights`.
-        degf: The degrees of freedom. By default, the rank of the replicate weights less one.
+        replicates: A list of the columns of replicate weights, or a regular expression that finds
+            them, such as `"PWGTP[0-9]+"`.
+        type: How the replicates were made, which sets the scale. With R replicates, the scale is (R
+            - 1)/R for the jackknife `"JK1"`, 1 for the paired jackknife `"JK2"`, 1/R for balanced
+            repeated replication `"BRR"`, 1/(R (1 - rho)²) for `"Fay"`, 1/(R - 1) for `"bootstrap"`,
+            and 4/R for `"successive-difference"` and `"ACS"`. The stratified jackknife `"JKn"`
+            needs `rscales`, and `"other"` needs `scale` or `rscales`.
+        scale: The factor on the whole variance, in place of the type's own. Only `"JK1"`, `"JKn"`,
+            `"bootstrap"` and `"other"` take it.
+        rscales: A factor for each replicate. For `"JKn"` it is (m - 1)/m, where m is the number of
+            sampled units in the replicate's stratum. A finite population correction goes here too.
+        rho: Fay's coefficient, which multiplies the weights of the half of the sample that a
+            replicate leaves out. `"Fay"` needs it, and no other type takes it.
+        mse: If True, the center is the full sample's estimate, as most agencies have it. If False,
+            it is the mean of the replicates' estimates. By default it is True for `"ACS"` alone.
+        combined_weights: If True, the replicate columns are weights. If False, they are factors by
+            which `weights` is multiplied.
+        degf: The degrees of freedom of the design. By default they are the rank of the matrix of
+            replicate weights, less one.
 
     Examples:
-        >>> from ppistat import ReplicateDesign
-        >>> ReplicateDesign("w", "rep[0-9]+", "Fay", rho=0.5)
-        ReplicateDesign(weights='w', replicates='rep[0-9]+', type='Fay', rho=0.5)
+        A survey of 20 clusters, with a jackknife replicate that leaves out each of them:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ReplicateDesign, ppi_mean
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+        >>> rows["w"] = 95.0
+        >>> for cluster in range(20):
+        ...     rows[f"rep{cluster}"] = np.where(rows.index % 20 == cluster, 0.0, 100.0)
+        >>> survey = ReplicateDesign("w", "rep[0-9]+", "JK1")
+        >>> results = ppi_mean("y", data=rows, predictor="yhat", survey=survey).fit()
+        >>> results.conf_int().loc["y"].round(2).tolist()
+        [0.7, 1.03]
     """
 
     @known_keywords

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,27 +15,47 @@ from ..errors import Notes, PPIError, known_keywords, listing, show, suggest
 from ..tables.columns import Column, Level, as_floats, is_numeric, levels_of, plain
 from ..tables.reconcile import Reconciler
 
+#: A number for each group, or for each level of a factor.
+ByLevel: TypeAlias = pd.Series | Mapping[Hashable, float] | Mapping[str, float]
+
 
 class Totals:
-    """What is known of the population, for `population=` in a mean, a total or a ratio.
+    """A population of which only the number of rows and the totals of some columns are known.
+
+    Give it as `population` to `ppi_mean`, `ppi_total` or `ppi_ratio`, with the sample as `labeled`.
+    It takes the place of a table of all rows.
 
     Args:
-        size: N. With `by=`, a Series that is indexed by the groups.
-        totals: For each predictor and any denominator, its total over all N rows. A factor has the
-            count of each level, as a dict or under names such as `"stype[E]"`. With `by=`, a
-            DataFrame that is indexed like `size`.
+        size: The number of rows in the population, the labeled ones included. If the model has
+            `by`, give a Series or a dict with the size of each group.
+        totals: For each predictor and any denominator, its total over the whole population. For a
+            column of categories, give the count of each, either as a dict such as
+            `{"kind": {"a": 40, "b": 60}}` or under names such as `"kind[a]"`. If the model has
+            `by`, give a DataFrame with the same index as `size`.
 
     Examples:
-        >>> from ppistat import Totals
-        >>> Totals(6194, {"api99": 3914069, "stype": {"E": 4421, "H": 755, "M": 1018}})
-        Totals(6,194 rows; 'api99', 'stype[E]', 'stype[H]', 'stype[M]')
+        The 1,000 firms sold 100,000 last year, and this year's sales are known for 100 of them:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import Totals, ppi_total
+        >>> rng = np.random.default_rng(0)
+        >>> firms = pd.DataFrame({"last_year": rng.uniform(50, 150, 100)})
+        >>> firms["sales"] = firms["last_year"] + rng.normal(5, 10, 100)
+        >>> known = Totals(1000, {"last_year": 100_000})
+        >>> results = ppi_total("sales", firms, population=known, predictor="last_year").fit()
+        >>> results.params.round(-2).to_dict()
+        {'sales': 104200.0}
     """
 
     @known_keywords
     def __init__(
         self,
-        size: float | pd.Series | Mapping[Hashable, float],
-        totals: Mapping[str, Any] | pd.Series | pd.DataFrame | None = None,
+        size: float | ByLevel,
+        totals: Mapping[str, float | ByLevel | pd.DataFrame]
+        | pd.Series
+        | pd.DataFrame
+        | None = None,
     ) -> None:
         self._by_group = isinstance(size, pd.Series | Mapping)
         sizes = pd.Series(size if self._by_group else [size])

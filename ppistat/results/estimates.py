@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+from typing import TYPE_CHECKING, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
     from .habits import FrameSummary, PairwiseTests
+    from .hypotheses import Contrasts
     from .summary import Tables
 
 #: Text such as "x1 = x2", a matrix R, or (R, q).
@@ -45,10 +46,12 @@ _NO_SHARE = "most rows have no outcome, so the share of its variance that is exp
 
 
 class Estimates:
+    """The estimates of a fit, with their intervals, tables and tests."""
+
     _record: Record
 
     #: The rows that `side_by_side` and statsmodels' `summary_col` add.
-    default_model_infos: ClassVar[dict[str, Callable[[Any], str]]] = {
+    default_model_infos: ClassVar[dict[str, Callable[[Estimates], str]]] = {
         "Outcome": lambda results: results._record.outcome,
         "Model": lambda results: results._record.model,
         "Method": lambda results: results.method,
@@ -79,93 +82,147 @@ class Estimates:
 
     @property
     def params(self) -> pd.Series:
-        """The estimates."""
+        """The estimates, indexed by the names of the parameters."""
         return self._series(self._record.inference.params)
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
+        """The standard error of each estimate."""
         return self._series(self._record.inference.bse)
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params / bse`."""
+        """The test statistic of each parameter against zero.
+
+        It is `params / bse`, except for `ppi_quantile` and `ppi_statistic`, whose intervals are not
+        symmetric. There it is the statistic that corresponds to the p-value.
+        """
         return self._series(self._record.inference.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values against zero. They agree with `conf_int`."""
+        """The two-sided p-value of each parameter against zero. They agree with `conf_int`."""
         return self._series(self._record.inference.pvalues)
 
     @property
     def V1(self) -> pd.DataFrame:
-        """The paper's V̂₁: the covariance from one row, had all rows been labeled."""
+        """The covariance that one row would contribute if all rows were labeled.
+
+        With N independent rows, `V1 / N` is the part of `cov_params()` that more labels would not
+        remove.
+        """
         return self._square(self._record.V1)
 
     @property
     def V2(self) -> pd.DataFrame:
-        """The paper's V̂₂: the covariance from one label's rectifier."""
+        """The covariance that one label's correction of the predictions contributes.
+
+        With a simple random sample of n labels among N rows, `V2 * (1/n - 1/N)` is the part of
+        `cov_params()` that comes from the errors of the predictions.
+        """
         return self._square(self._record.V2)
 
     @property
     def lam(self) -> float | pd.Series:
-        """The weight on the predictions: a number, or one for each predictor or parameter."""
+        """The weight that the predictions got, where 0 ignores them and 1 is full weight.
+
+        It is a number, or a Series if each predictor or each parameter has its own. If the outcome
+        was regressed on the predictions, it is their slope.
+        """
         lam = self._record.lam
         return float(lam[0]) if len(lam) == 1 else pd.Series(lam, self._record.lam_names, copy=True)
 
     @property
     def effective_n(self) -> pd.Series:
-        """How many labels the labels-only fit would need to be as precise."""
+        """For each parameter, how many labels would be as precise without predictions."""
         return self._series(self._record.effective_n)
 
     @property
     def nobs(self) -> int:
-        """N: all rows, labeled or not."""
+        """The number of all rows, labeled or not. The summary calls it N."""
         return self._record.nobs
 
     @property
     def n_labeled(self) -> int:
-        """n."""
+        """The number of labeled rows. The summary calls it n."""
         return self._record.n_labeled
 
     @property
     def converged(self) -> bool:
-        """Always true: a fit that does not converge raises an error instead."""
+        """This is always True, because a fit that does not converge raises an error."""
         return True
 
     @property
     def method(self) -> str:
-        """The method that `fit` was given."""
+        """The name of the method that `fit` was given, such as `"auto"`."""
         return self._record.method
 
     @property
     def cov_type(self) -> str:
-        """The covariance that was used."""
+        """The name of the kind of covariance that was used, such as `"HC3"`."""
         return self._record.cov_type
 
     @property
     def df_resid(self) -> float:
-        """The degrees of freedom of t (the least, if they differ); infinite for the normal."""
+        """The degrees of freedom of the t distribution that the intervals use.
+
+        If they differ between parameters, this is the smallest. It is infinite if the intervals use
+        the normal distribution.
+        """
         return float(np.nanmin(self._record.inference.df))
 
     @property
     def use_t(self) -> bool:
-        """Whether intervals take t quantiles."""
+        """Whether the intervals use the t distribution and not the normal one."""
         return bool(np.isfinite(self.df_resid))
 
     @known_keywords
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the estimates."""
+        """Give the covariance matrix of the estimates.
+
+        Returns:
+            A square table with a row and a column for each parameter.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.cov_params().loc["x"].round(4).to_dict()
+            {'Intercept': 0.0003, 'x': 0.0026}
+        """
         return self._square(self._record.inference.cov)
 
     @known_keywords
     def conf_int(self, alpha: float = 0.05, sequential: int | None = None) -> pd.DataFrame:
-        """Confidence intervals, with the lower bound in column 0 and the upper in column 1.
+        """Give a confidence interval for each parameter.
 
         Args:
-            alpha: One less their level.
-            sequential: The labels that you plan for. The intervals then hold however often you
-                look while labels come in, and whenever you stop. Give the same number each time.
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+            sequential: The number of labels that you plan to collect, if you look at the results
+                while labels come in. The intervals are then wider, and hold however often you look
+                and whenever you stop. Give the same number at every look.
+
+        Returns:
+            A table with a row for each parameter. As in statsmodels, column 0 has the lower bound
+            and column 1 the upper bound.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.conf_int().loc["x"].round(2).tolist()
+            [1.91, 2.12]
+            >>> results.conf_int(sequential=300).loc["x"].round(2).tolist()
+            [1.85, 2.18]
         """
         level = self._level(alpha, sequential)
         return pd.DataFrame(self._record.inference.interval(level), self._record.names)
@@ -190,7 +247,37 @@ class Estimates:
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Tables:
-        """A statsmodels summary, with `as_html`, `as_latex`, `as_markdown` and `as_csv`."""
+        """Give the facts of the fit, a table of the estimates, and any notes and warnings.
+
+        Args:
+            yname: A name to show for the outcome, in place of its own.
+            xname: Names to show for the parameters, one for each, in place of their own.
+            title: A title to show in place of the usual one.
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            The summary. Print it, or call its `as_latex`, `as_html`, `as_markdown` or `as_csv`
+            method.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+            >>> results = ppi_ols("y ~ x", data=rows, predictor="yhat").fit()
+            >>> summary = results.summary(xname=["Constant", "Dose"])
+            >>> print(summary.tables[1])  # print(summary) adds the facts and the notes
+            ====================================================================================
+                             coef     std err          z     P>|z|    [0.025    0.975]    eff. n
+            ------------------------------------------------------------------------------------
+            Constant       0.9623      0.0587     16.396     0.000    0.8473    1.0773       327
+            Dose           2.0070      0.0585     34.293     0.000    1.8923    2.1217       367
+            ====================================================================================
+        """
         from .summary import summarize
 
         check_fraction("alpha", alpha)
@@ -209,7 +296,32 @@ class Estimates:
         alpha: float = 0.05,
         float_format: str | None = None,
     ) -> FrameSummary:
-        """The summary with DataFrames as its `tables`. `float_format` is accepted and not used."""
+        """Give the summary with DataFrames as its tables, as statsmodels' `summary2` does.
+
+        Args:
+            yname: A name to show for the outcome, in place of its own.
+            xname: Names to show for the parameters, one for each, in place of their own.
+            title: A title to show in place of the usual one.
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+            float_format: It is accepted so that code written for statsmodels runs, and has no
+                effect.
+
+        Returns:
+            A summary whose `tables[0]` has the facts of the fit and whose `tables[1]` has the
+            estimates.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.summary2().tables[1].loc["x", ["Coef.", "Std.Err."]].round(2).to_dict()
+            {'Coef.': 2.02, 'Std.Err.': 0.05}
+        """
         from .habits import FrameSummary
 
         shown = self.summary(yname, xname, title, alpha)
@@ -217,10 +329,35 @@ class Estimates:
 
     @known_keywords
     def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
-        """One row for each parameter, in the manner of R's broom.
+        """Give a table with one row for each parameter, as `tidy` in R's broom package does.
 
-        `cv` is the coefficient of variation: the standard error over the estimate's size.
-        `exponentiate` turns the estimate and its interval into ratios, and leaves the rest.
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+            exponentiate: Whether to give `exp` of the estimate and its bounds, which turns the
+                coefficients of a logistic or Poisson regression into odds ratios or rate ratios.
+                The other columns stay as they are.
+
+        Returns:
+            A table with the columns `term`, `estimate`, `std_error`, `statistic`, `p_value`,
+            `conf_low`, `conf_high`, `df` (the degrees of freedom), `effective_n` and `cv` (the
+            standard error divided by the size of the estimate). With a design or a survey it has
+            two more. `design_effect` is the variance divided by that from a simple random sample of
+            the same size, and `gain` is the variance from the labels alone divided by that of this
+            fit.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> print(results.tidy()[["term", "estimate", "conf_low", "conf_high"]].round(2))
+                    term  estimate  conf_low  conf_high
+            0  Intercept      0.99      0.87       1.10
+            1          x      2.02      1.91       2.12
         """
         record, inference, bounds = self._record, self._record.inference, self.conf_int(alpha)
         columns = {
@@ -247,7 +384,25 @@ class Estimates:
         return table
 
     def glance(self) -> pd.DataFrame:
-        """One row for the fit. What differs by parameter is given as its median."""
+        """Give one row that describes the fit, as `glance` in R's broom package does.
+
+        Returns:
+            A table with the columns `outcome`, `model`, `method`, `cov_type`, `target`, `nobs`,
+            `n_labeled`, `df_resid`, `lam`, `effective_n`, `gain` and `converged`, and with a design
+            or a survey also `design_effect`. `gain` and `design_effect` mean what they do in
+            `tidy`. For those two, `lam` and `effective_n`, the median over the parameters is given.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.glance()[["n_labeled", "nobs", "gain"]].round(1).to_dict("records")
+            [{'n_labeled': 100, 'nobs': 1000, 'gain': 4.5}]
+        """
         record = self._record
         facts = ("outcome", "model", "method", "cov_type", "target", "nobs", "n_labeled")
         row = {name: getattr(record, name) for name in facts} | {"df_resid": self.df_resid}
@@ -257,8 +412,30 @@ class Estimates:
         return pd.DataFrame([row | {"converged": self.converged}])
 
     @known_keywords
-    def t_test(self, r_matrix: Hypothesis) -> ContrastResults:
-        """Test each row of Rθ = q, given as text such as `"x1 = x2"`, a matrix or `(R, q)`."""
+    def t_test(self, r_matrix: Hypothesis) -> Contrasts:
+        """Test one or more linear hypotheses about the parameters, each by itself.
+
+        Args:
+            r_matrix: The hypotheses, as text with the parameters' names, such as `"x1 = x2"` or
+                `"x1 = 0, x2 = 1"`. A matrix `R` with a column for each parameter means
+                `R @ params = 0`, and a pair `(R, q)` means `R @ params = q`.
+
+        Returns:
+            The estimate, standard error, test and interval for each hypothesis. Print it, or call
+            its `summary_frame` method.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> test = results.t_test("x = 2")
+            >>> test.effect.round(2).tolist(), round(float(test.pvalue), 2)
+            ([2.02], 0.77)
+        """
         from .hypotheses import Contrasts, Restrictions
 
         return Contrasts(Restrictions(self._record, r_matrix))
@@ -267,11 +444,33 @@ class Estimates:
     def wald_test(
         self, r_matrix: Hypothesis, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
-        """Test Rθ = q jointly, given as for `t_test`. The statistic is χ².
+        """Test whether several linear hypotheses about the parameters all hold.
 
-        Where intervals take t quantiles, the p-value refers it to F, so that the two agree.
-        `use_f=False` gives the plain χ² p-value and `use_f=True` the F statistic. `scalar` is
-        accepted for statsmodels' sake: results are always scalars.
+        Args:
+            r_matrix: The hypotheses, as text with the parameters' names, such as `"x1 = x2"` or
+                `"x1 = 0, x2 = 1"`. A matrix `R` with a column for each parameter means
+                `R @ params = 0`, and a pair `(R, q)` means `R @ params = q`.
+            use_f: Which distribution to use. By default the statistic is the chi-squared one, but
+                if the intervals use the t distribution, the p-value comes from the F distribution
+                so that the test agrees with them. False gives the plain chi-squared p-value, and
+                True the F statistic with its p-value.
+            scalar: It is accepted so that code written for statsmodels runs. The statistic and the
+                p-value are always plain numbers.
+
+        Returns:
+            statsmodels' result of a test, with the attributes `statistic` and `pvalue`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> test = results.wald_test("Intercept = 1, x = 2")
+            >>> round(float(test.statistic), 2), round(float(test.pvalue), 2)
+            (0.18, 0.91)
         """
         from .hypotheses import wald_test
 
@@ -279,7 +478,31 @@ class Estimates:
 
     @known_keywords
     def f_test(self, r_matrix: Hypothesis) -> ContrastResults:
-        """`wald_test` with the F statistic."""
+        """Test whether several linear hypotheses all hold, with the F statistic.
+
+        This is `wald_test` with `use_f=True`.
+
+        Args:
+            r_matrix: The hypotheses, as text with the parameters' names, such as `"x1 = x2"` or
+                `"x1 = 0, x2 = 1"`. A matrix `R` with a column for each parameter means
+                `R @ params = 0`, and a pair `(R, q)` means `R @ params = q`.
+
+        Returns:
+            statsmodels' result of a test, with the attributes `fvalue`, `pvalue`, `df_num` and
+            `df_denom`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> test = results.f_test("Intercept = 1, x = 2")
+            >>> round(float(test.fvalue), 2), round(float(test.pvalue), 2)
+            (0.09, 0.91)
+        """
         return self.wald_test(r_matrix, use_f=True)
 
     @known_keywords
@@ -290,7 +513,32 @@ class Estimates:
         alpha: float = 0.05,
         factor_labels: Sequence[str] | None = None,
     ) -> PairwiseTests:
-        """Each level of a factor against each, with p-values adjusted as by `multipletests`."""
+        """Compare every two levels of a categorical term, in the way of statsmodels.
+
+        The p-values are adjusted for the number of comparisons, but the intervals are not. For
+        intervals that all hold together, use `pairwise`.
+
+        Args:
+            term_name: The term whose levels are compared, as it is written in the formula.
+            method: How to adjust the p-values: a method of statsmodels' `multipletests`, such as
+                `"bonferroni"`, or a list of them. The default is the Holm-Šidák method.
+            alpha: The significance level of the tests, and the chance that an interval misses.
+            factor_labels: Names to show for the levels, in their order, in place of their own.
+
+        Returns:
+            The comparisons, whose `result_frame` has a row for each pair.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> noise, error = np.random.default_rng(0).normal(size=(2, 900))
+            >>> rows = pd.DataFrame({"g": list("abc") * 300, "y": np.tile([0, 0, 1], 300) + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ g", rows[:150], rows[150:], "yhat").fit("auto")
+            >>> results.t_test_pairwise("g").result_frame["reject-hs"].to_dict()
+            {'b-a': False, 'c-a': True, 'c-b': True}
+        """
         from .habits import t_test_pairwise
 
         return t_test_pairwise(self._record, term_name, method, alpha, factor_labels)
@@ -303,7 +551,36 @@ class Estimates:
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
-        """A Wald test of each term of the formula."""
+        """Test each term of the formula, by whether all of its coefficients are zero.
+
+        A categorical variable thus gets one test for all of its levels. In a model without a
+        formula, each parameter is tested by itself.
+
+        Args:
+            skip_single: Whether to leave out the terms that have only one coefficient.
+            extra_constraints: Further tests, as pairs of a name and a hypothesis for `wald_test`.
+            combine_terms: Pieces of text, such as a variable's name. Each adds one joint test of
+                all terms whose names contain it, such as a main effect and its interactions.
+            scalar: It is accepted so that code written for statsmodels runs. The statistic and the
+                p-value are always plain numbers.
+
+        Returns:
+            statsmodels' result, whose `table` has a row for each test, with its chi-squared
+            `statistic`, its `pvalue`, and the number of restrictions `df_constraint`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> noise, error = np.random.default_rng(0).normal(size=(2, 900))
+            >>> rows = pd.DataFrame({"g": list("abc") * 300, "y": np.tile([0, 0, 1], 300) + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ g", rows[:150], rows[150:], "yhat").fit("auto")
+            >>> print(results.wald_test_terms().table.round(1))
+                       statistic  pvalue  df_constraint
+            Intercept        0.1     0.8              1
+            g              105.7     0.0              2
+        """
         from .hypotheses import wald_test_terms
 
         return wald_test_terms(self._record, skip_single, extra_constraints, combine_terms)

@@ -20,6 +20,30 @@ from .summary import Tables, fact_rows
 
 @dataclass(frozen=True)
 class PairwiseTests:
+    """The comparisons that `t_test_pairwise` returns, under statsmodels' names.
+
+    Attributes:
+        result_frame: A table with a row for each pair of levels. It has their difference `coef`
+            with its standard error, test and interval. For each method of adjustment it also has
+            the adjusted p-value and the verdict, in columns such as `pvalue-hs` and `reject-hs`.
+        contrasts: The same tests before the adjustment, as `t_test` returns them.
+        term: The name of the term whose levels were compared.
+        contrast_labels: The names of the pairs. `b-a` is level `b` minus level `a`.
+        contrasts_matrix: The matrix that turns the parameters into the differences, with a row for
+            each pair.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_ols
+        >>> noise, error = np.random.default_rng(0).normal(size=(2, 900))
+        >>> rows = pd.DataFrame({"g": list("abc") * 300, "y": np.tile([0, 0, 1], 300) + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> results = ppi_ols("y ~ g", rows[:150], rows[150:], "yhat").fit("auto")
+        >>> results.t_test_pairwise("g").result_frame["coef"].round(1).to_dict()
+        {'b-a': 0.1, 'c-a': 1.0, 'c-b': 0.9}
+    """
+
     result_frame: pd.DataFrame
     contrasts: Contrasts
     term: str
@@ -57,7 +81,23 @@ def t_test_pairwise(
 
 
 class FrameSummary(summary2.Summary):
-    """Its `tables` are DataFrames. It is printed as `summary` is, so that names stay text."""
+    """The summary that `summary2` returns. It prints as `summary` does.
+
+    Attributes:
+        tables (list[pandas.DataFrame]): Two tables. The first has the facts of the fit, and the
+            second has a row for each parameter, with its numbers not rounded.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_ols
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+        >>> results.summary2().tables[1].columns.tolist()
+        ['Coef.', 'Std.Err.', 't', 'P>|t|', '[0.025', '0.975]']
+    """
 
     def __init__(self, record: Record, shown: Tables, names: Sequence[str], alpha: float) -> None:
         super().__init__()
@@ -80,10 +120,47 @@ class FrameSummary(summary2.Summary):
         )
 
     def as_text(self) -> str:
+        """Give the summary as plain text, which is what `print` shows.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary2()
+            >>> summary.as_text().splitlines()[0].strip()
+            'Prediction-Powered Inference Results'
+        """
         return self._shown.as_text()
 
     def as_html(self) -> str:
+        """Give the summary as HTML tables, followed by its notes.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary2()
+            >>> summary.as_html().splitlines()[1]
+            '<caption>Prediction-Powered Inference Results</caption>'
+        """
         return self._shown.as_html()
 
     def as_latex(self, label: str = "") -> str:
+        r"""Give the summary as LaTeX tables, followed by its notes.
+
+        Args:
+            label: It is accepted so that code written for statsmodels runs, and has no effect.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary2()
+            >>> print(*summary.as_latex().splitlines()[:2], sep="\n")
+            \begin{center}
+            \begin{tabular}{cccc}
+        """
         return self._shown.as_latex()

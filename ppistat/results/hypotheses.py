@@ -123,7 +123,31 @@ def _check_numbers(rest: str, names: list[str]) -> None:
 
 
 class Contrasts(ContrastResults):
-    """statsmodels' contrasts, with the intervals and p-values of the fit's own pivots."""
+    """The tests that `t_test` returns, with one entry for each hypothesis.
+
+    It is a statsmodels `ContrastResults`, so you can print it, and `summary_frame()` gives its
+    numbers as a DataFrame. A test of a single parameter agrees with that parameter's interval.
+
+    Attributes:
+        effect (numpy.ndarray): The estimate of each combination of parameters. The value that it is
+            tested against is not subtracted.
+        sd (numpy.ndarray): The standard error of each estimate.
+        statistic (numpy.ndarray): The t or z statistic of each test.
+        pvalue (numpy.ndarray): The two-sided p-value of each test. For a single hypothesis, this
+            array has no dimensions.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_ols
+        >>> noise, error = np.random.default_rng(0).normal(size=(2, 900))
+        >>> rows = pd.DataFrame({"g": list("abc") * 300, "y": np.tile([0, 0, 1], 300) + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> results = ppi_ols("y ~ g", rows[:150], rows[150:], "yhat").fit("auto")
+        >>> test = results.t_test("g[T.c] = g[T.b]")
+        >>> test.effect.round(2).tolist(), test.sd.round(2).tolist()
+        ([0.92], [0.1])
+    """
 
     def __init__(self, restrictions: Restrictions) -> None:
         effect, sd, df = restrictions.effect, restrictions.sd, restrictions.df
@@ -138,6 +162,26 @@ class Contrasts(ContrastResults):
         self._restrictions = restrictions
 
     def conf_int(self, alpha: float = 0.05) -> Array:
+        """Give a confidence interval for each combination of parameters that was tested.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            An array with the lower and the upper bound in a row for each hypothesis.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.t_test("Intercept + x").conf_int().round(2).tolist()
+            [[2.84, 3.16]]
+        """
         check_fraction("alpha", alpha)
         return self._restrictions.interval(alpha)
 

@@ -27,7 +27,32 @@ _STEP = 1e-3  # of a standard error, for the numerical derivative
 
 
 class Margins:
-    """Marginal effects, under the names that statsmodels gives them."""
+    """The marginal effects that `get_margeff` returns, under statsmodels' names.
+
+    A marginal effect is the change in the fitted mean for a change in one column of the model,
+    while the other columns are held fixed.
+
+    Attributes:
+        margeff (pandas.Series): The effect of each column but the constant.
+        margeff_se (pandas.Series): The standard error of each effect.
+        margeff_cov (pandas.DataFrame): The covariance matrix of the effects.
+        tvalues (pandas.Series): Each effect divided by its standard error.
+        pvalues (pandas.Series): The two-sided p-value of each effect against zero.
+
+    Examples:
+        The probability of passing rises by this much for each unit of `x`, on average:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_logit
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "passed": x + noise > 0})
+        >>> rows["judge"] = x + noise + error / 4 > 0
+        >>> results = ppi_logit("passed ~ x", rows[:200], rows[200:], "judge").fit()
+        >>> effects = results.get_margeff()
+        >>> effects.margeff.round(2).to_dict()
+        {'x': 0.29}
+    """
 
     def __init__(
         self, names: list[str], inference: Inference, record: Record, at: str, method: str
@@ -44,6 +69,28 @@ class Margins:
         self.pvalues = pd.Series(inference.pvalues, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give a confidence interval for each effect.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            A table with a row for each effect, the lower bound in column 0 and the upper bound in
+            column 1.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_logit
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "passed": x + noise > 0})
+            >>> rows["judge"] = x + noise + error / 4 > 0
+            >>> results = ppi_logit("passed ~ x", rows[:200], rows[200:], "judge").fit()
+            >>> effects = results.get_margeff()
+            >>> effects.conf_int().loc["x"].round(2).tolist()
+            [0.26, 0.31]
+        """
         check_fraction("alpha", alpha)
         return pd.DataFrame(self._inference.interval(alpha), self._names)
 
@@ -56,12 +103,60 @@ class Margins:
         return f"{y}/{x}"
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the effects with their standard errors, tests and intervals as a DataFrame.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            A table with a row for each effect. The columns have statsmodels' names, including its
+            spelling `Cont. Int. Hi.` for the upper bound.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_logit
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "passed": x + noise > 0})
+            >>> rows["judge"] = x + noise + error / 4 > 0
+            >>> results = ppi_logit("passed ~ x", rows[:200], rows[200:], "judge").fit()
+            >>> effects = results.get_margeff()
+            >>> effects.summary_frame().loc["x", ["dy/dx", "Std. Err."]].round(2).to_dict()
+            {'dy/dx': 0.29, 'Std. Err.': 0.01}
+        """
         parts = [self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)]
         # The last name is spelled as statsmodels spells it, so that code written for it works.
         columns = [self._heading, "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         return pd.DataFrame(np.column_stack(parts), self._names, columns)
 
     def summary(self, alpha: float = 0.05) -> Tables:
+        """Give the effects with their standard errors, tests and intervals as a table to print.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            The summary. Print it, or call its `as_latex`, `as_html`, `as_markdown` or `as_csv`
+            method.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_logit
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "passed": x + noise > 0})
+            >>> rows["judge"] = x + noise + error / 4 > 0
+            >>> results = ppi_logit("passed ~ x", rows[:200], rows[200:], "judge").fit()
+            >>> effects = results.get_margeff()
+            >>> print(effects.summary().tables[1])
+            ====================================================================================
+                        dy/dx        std err             z       P>|z|       [0.025       0.975]
+            ------------------------------------------------------------------------------------
+            x          0.2859         0.0114        25.104       0.000       0.2636       0.3082
+            ====================================================================================
+        """
         check_fraction("alpha", alpha)
         rows = estimate_rows(self._names, self._inference, alpha, self._heading)
         return Tables("Marginal Effects", self._facts, rows, [])

@@ -90,9 +90,31 @@ def _as_frame(exog: object) -> pd.DataFrame:
 
 
 class Prediction:
-    """Fitted means with standard errors. Intervals are taken on the link's scale.
+    """A regression's fitted means with their uncertainty, as `get_prediction` returns them.
 
-    For a multinomial model each row appears once for each class, on the logit scale.
+    The intervals are for the mean outcome at the given covariates, and not for the outcome of a
+    single new row. They are computed on the scale of the link and transformed back, so a logistic
+    regression's stay between 0 and 1. For a multinomial or ordinal model, each row appears once for
+    each class. For a regression of several quantiles, it appears once for each of them.
+
+    Attributes:
+        predicted_mean (numpy.ndarray): The fitted mean of each row. `predicted` is another name for
+            it.
+        se_mean (numpy.ndarray): The standard error of each fitted mean. `se` is another name for
+            it.
+        row_labels (pandas.Index): The index of the rows.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_ols
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+        >>> prediction = results.get_prediction({"x": [0, 1]})
+        >>> prediction.predicted_mean.round(2).tolist(), prediction.se_mean.round(2).tolist()
+        ([0.99, 3.0], [0.06, 0.08])
     """
 
     def __init__(
@@ -111,12 +133,54 @@ class Prediction:
 
     @known_keywords
     def conf_int(self, alpha: float = 0.05) -> Array:
+        """Give a confidence interval for each fitted mean.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            An array with the lower and the upper bound in a row for each fitted mean.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> results.get_prediction({"x": [0, 1]}).conf_int().round(2).tolist()
+            [[0.87, 1.1], [2.84, 3.16]]
+        """
         check_fraction("alpha", alpha)
         half = critical_value(alpha, self._df) * self._error
         return np.sort([self._link.inverse(self._eta + sign * half) for sign in (-1, 1)], axis=0).T
 
     @known_keywords
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the fitted means, their standard errors and their intervals in one table.
+
+        Args:
+            alpha: The chance that an interval misses the true value. The default gives 95%
+                intervals.
+
+        Returns:
+            A table with the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_ols
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> results = ppi_ols("y ~ x", rows[:100], rows[100:], "yhat").fit("auto")
+            >>> print(results.get_prediction({"x": [0, 1]}).summary_frame().round(2))
+               mean  mean_se  mean_ci_lower  mean_ci_upper
+            0  0.99     0.06           0.87           1.10
+            1  3.00     0.08           2.84           3.16
+        """
         values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
         return pd.DataFrame(
             values, self.row_labels, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]

@@ -20,14 +20,36 @@ _STARS = (0.1, 0.05, 0.01)
 def side_by_side(
     fits: Sequence[PPIResults] | Mapping[str, PPIResults], *, digits: int = 3, stars: bool = False
 ) -> Tables:
-    """A table with a column for each fit: estimates, standard errors, n, N and the method.
+    r"""Put several fits in one table, with a column for each.
 
-    Print it, or call its `as_latex`, `as_html`, `as_markdown` or `as_csv`.
+    Each column has the estimates with their standard errors in brackets, and then the outcome, the
+    model, the method and the numbers of labels and rows.
 
     Args:
-        fits: A list of results, or a dict that gives each a heading.
-        digits: The decimals to show.
-        stars: Mark p-values under 0.1, 0.05 and 0.01.
+        fits: A list of results, or a dict whose keys are the headings of the columns.
+        digits: The number of decimals to show.
+        stars: Whether to mark p-values below 0.1, 0.05 and 0.01 with one, two and three stars.
+
+    Returns:
+        The table. Print it, or call its `as_latex`, `as_html`, `as_markdown` or `as_csv` method.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from ppistat import ppi_ols, side_by_side
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+        >>> model = ppi_ols("y ~ x", data=rows, predictor="yhat")
+        >>> fits = {"Labels": model.fit("classical"), "PPI": model.fit("auto")}
+        >>> print(*side_by_side(fits, digits=2).as_markdown().splitlines()[:6], sep="\n")
+        |  | Labels | PPI |
+        | --- | ---: | ---: |
+        | Intercept | 1.00 | 0.99 |
+        |  | (0.11) | (0.06) |
+        | x | 2.06 | 2.02 |
+        |  | (0.11) | (0.05) |
     """
     from .summary import Tables
 

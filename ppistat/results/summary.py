@@ -45,7 +45,28 @@ def printable(text: str) -> str:
 
 
 class Tables(Summary):
-    """A statsmodels summary: facts about the fit, a table of estimates, and notes."""
+    """A table to print or export, as `summary` and `side_by_side` return it.
+
+    It is a statsmodels `Summary`. Printing it gives plain text, and a notebook shows it as HTML.
+    Names that come from your data are escaped as each format needs.
+
+    Attributes:
+        tables (list[statsmodels.iolib.table.SimpleTable]): The facts of the fit, and then the table
+            of estimates. From `side_by_side`, there is only the one table.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ppistat import PPI
+        >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+        >>> yhat = y + 0.5 * error
+        >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+        >>> print(summary.tables[1])
+        ====================================================================================
+                    coef      std err          z     P>|z|      [0.025     0.975]     eff. n
+        ------------------------------------------------------------------------------------
+        y        -0.0557       0.0594     -0.939     0.348     -0.1721     0.0606        263
+        ====================================================================================
+    """
 
     def __init__(
         self, title: str, facts: Sequence[Sequence[str]], rows: Rows, notes: Sequence[str]
@@ -81,19 +102,65 @@ class Tables(Summary):
         ]
 
     def as_text(self) -> str:
+        """Give the tables and their notes as plain text, which is what `print` shows.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+            >>> summary.as_text().splitlines()[0].strip()
+            'Prediction-Powered Inference Results'
+        """
         *top, bottom = (table.as_text().splitlines() for table in self.tables)
         text = "\n".join(line.rstrip() for line in (top[0][:-1] if top else []) + bottom)
         return f"{text}\n\n{self.extra_txt}" if self.extra_txt else text
 
     def as_html(self) -> str:
+        """Give the tables as HTML, followed by a paragraph for each note.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+            >>> summary.as_html().splitlines()[1]
+            '<caption>Prediction-Powered Inference Results</caption>'
+        """
         tables = [table.as_html() for table in self._build(html.escape)]
         return "\n".join(tables + [f"<p>{html.escape(note)}</p>" for note in self._notes])
 
     def as_latex(self) -> str:
+        r"""Give the tables and their notes as LaTeX. The document must load the booktabs package.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+            >>> print(*summary.as_latex().splitlines()[:2], sep="\n")
+            \begin{center}
+            \begin{tabular}{cccc}
+        """
         tables = [table.as_latex_tabular() for table in self._build(_latex)]
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
     def as_markdown(self) -> str:
+        r"""Give Markdown: the facts as a list, the estimates as a table, and then the notes.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+            >>> print(*summary.as_markdown().splitlines()[:2], sep="\n")
+            - Dep. Variable: y
+            - No. Labeled (n): 100
+        """
         header, *body = (f"| {' | '.join(map(_markdown, row))} |" for row in self._rows)
         table = [header, "| --- |" + " ---: |" * (len(self._rows[0]) - 1), *body]
         pairs = (pair for row in self._facts for pair in (row[:2], row[2:]) if pair[0])
@@ -101,6 +168,20 @@ class Tables(Summary):
         return "\n\n".join(filter(None, [facts, "\n".join(table), *map(_markdown, self._notes)]))
 
     def as_csv(self) -> str:
+        r"""Give the tables and their notes as comma-separated text, with the numbers as printed.
+
+        For numbers that are not rounded, use `results.tidy().to_csv()`.
+
+        Examples:
+            >>> import numpy as np
+            >>> from ppistat import PPI
+            >>> y, error = np.random.default_rng(0).normal(size=(2, 1000))
+            >>> yhat = y + 0.5 * error
+            >>> summary = PPI(y[:100], pred=yhat[:100], pred_unlabeled=yhat[100:]).fit().summary()
+            >>> print(*summary.as_csv().splitlines()[6:8], sep="\n")
+            ,coef,std err,z,P>|z|,[0.025,0.975],eff. n
+            y,-0.0557,0.0594,-0.939,0.348,-0.1721,0.0606,263
+        """
         rows = [
             *[[self._title]] * bool(self._title),
             *self._facts,

@@ -18,6 +18,7 @@ from ...tables.estimand import Estimand
 from ...tables.formulas.factors import Factor
 from ...tables.sources import Table
 from ..request import Request
+from ..shared_docs import shared_docs
 from ..types import DesignLike, FixedPredictor, Values
 from .calls import Function
 from .model import StatisticModel
@@ -26,6 +27,7 @@ _FEWEST_RESAMPLES = 50
 
 
 @known_keywords
+@shared_docs
 def ppi_statistic(
     function: Function,
     labeled: Table | None = None,
@@ -43,25 +45,50 @@ def ppi_statistic(
     resamples: int = 1000,
     random_state: int = 0,
 ) -> StatisticModel:
-    """Any statistic of the rows, by the bootstrap. Call `.fit()` on it.
+    """Set up the estimate of any statistic that you can compute from a DataFrame.
 
-    The other arguments are those of `ppi_glm`. All rows are held in memory.
+    Use it for what has no function of its own, such as a rank correlation or a Cox model. The
+    statistic is computed from the predictions and corrected by the labels. Its interval comes from
+    the bootstrap, which repeats that on random resamples of the rows. All rows are held in memory.
 
     Args:
-        function: Takes a DataFrame, and returns a number or a Series. It is called on rows with
-            their labels, and on rows with predictions in the labels' place. Rows may be repeated.
-        predictor: For each column that only labeled rows have, its predictor: a column's name, a
-            function of the rows, a fitted model or a pair of arrays.
-        resamples: The number of bootstrap resamples.
-        random_state: The seed of the resamples.
+        function: A function that takes a DataFrame and returns a number or a Series. It is called
+            on rows with their labels, and on rows with predictions in the labels' place. Rows may
+            be repeated. Its value must not grow with the number of rows, as a sum does.
+        predictor: A dict with an entry for each column that only the labeled rows have, such as
+            `{"y": "yhat"}`. Each predictor is a column's name, a function of a DataFrame, a fitted
+            model or a pair of arrays. It must not have been trained on the labeled rows.
+        on: The id column, or a list of them, by which the rows of `labeled` are found in
+            `population`. `labeled` then needs only the ids and the labels, with one row for each
+            id.
+        design: How the labeled rows were drawn from all rows, if not by simple random sampling.
+            Give a `Design` or a design object of R's survey package. Replicate weights and
+            `calibrated_to` are refused, because the resamples are drawn here.
+        missing: What to do about rows of `labeled` that lack a label. `"drop"` counts them as
+            unlabeled, with a warning, and `"raise"` makes them an error. Missing values in other
+            columns are left to `function`.
+        resamples: The number of bootstrap resamples, at least 50. Keep the default for figures that
+            you report.
+        random_state: The seed of the resamples. The same seed gives the same interval.
+
+    Returns:
+        A model. Call its `fit` method to get the results.
 
     Examples:
+        A correlation, with few resamples so that the example is quick:
+
+        >>> import numpy as np
         >>> import pandas as pd
         >>> from ppistat import ppi_statistic
-        >>> rows = pd.DataFrame({"y": [1, 4, 5, 8, None, None], "yhat": [0, 3, 5, 8, 6, 8]})
-        >>> model = ppi_statistic(lambda d: d["y"].mean(), data=rows, predictor={"y": "yhat"})
-        >>> model.fit().params.round(2).to_dict()
-        {'statistic': 5.5}
+        >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+        >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+        >>> rows["yhat"] = rows["y"] + 0.5 * error
+        >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+        >>> def correlation(frame):
+        ...     return np.corrcoef(frame["x"], frame["y"])[0, 1]
+        >>> model = ppi_statistic(correlation, data=rows, predictor={"y": "yhat"}, resamples=50)
+        >>> model.fit("auto").params.round(2).to_dict()
+        {'statistic': 0.89}
     """
     request = Request.of(locals())
     if not callable(function):

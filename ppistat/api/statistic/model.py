@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -30,7 +31,23 @@ _FEW_LEVELS = 20
 
 
 class StatisticModel:
-    """Rows, predictions and a function of the rows. Its fits share their resamples."""
+    """The model that `ppi_statistic` returns. Call its `fit` method to get the results.
+
+    It can be fitted any number of times, and the fits share their resamples.
+
+    Attributes:
+        endog_names (str): The names of the predicted columns, separated by commas.
+        exog_names (list[str]): The names of the values that the function returns.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from ppistat import ppi_statistic
+        >>> rows = pd.DataFrame({"y": [1, 4, 5, 8, None, None], "yhat": [0, 3, 5, 8, 6, 8]})
+        >>> def center(frame):
+        ...     return frame["y"].agg(["mean", "median"])
+        >>> ppi_statistic(center, data=rows, predictor={"y": "yhat"}).exog_names
+        ['mean', 'median']
+    """
 
     def __init__(self, function: Function, mean: Model, resamples: int, seed: int) -> None:
         """`mean` is the model of a predicted column's mean, which has read and checked the rows."""
@@ -54,10 +71,10 @@ class StatisticModel:
     @known_keywords
     def fit(
         self,
-        method: str = "ppi",
+        method: Literal["classical", "ppi", "ppi++", "auto"] = "ppi",
         *,
         lam: float | None = None,
-        cov_type: str | None = None,
+        cov_type: Literal["bootstrap", "cluster"] | None = None,
         cov_kwds: Mapping[str, object] | None = None,
         pool: bool = True,
         target: Target | None = None,
@@ -65,13 +82,36 @@ class StatisticModel:
         """Estimate the function's values, with percentile intervals from the bootstrap.
 
         Args:
-            method: "classical" uses labels alone, "ppi" gives the predictions a weight of 1, and
-                "ppi++" tunes a weight for each value. "auto" also allows for few labels.
-            lam: With "ppi++", a fixed weight instead of the tuned one.
-            cov_type: "bootstrap", or "cluster" to resample clusters.
-            cov_kwds: For "cluster", `{"groups": ...}` with a column's name or a Series.
-            pool: Must be True.
-            target: "finite" or "superpopulation", as for the other models.
+            method: How the predictions are used. `"classical"` uses the labels alone, `"ppi"` gives
+                the predictions a weight of 1, and `"ppi++"` chooses for each value the weight with
+                the least variance. `"auto"` does so too, and widens the interval if labels are few.
+            lam: With `"ppi++"`, a fixed weight on the predictions in place of the chosen one.
+            cov_type: `"bootstrap"`, the default, resamples rows in the way that they were drawn.
+                `"cluster"` resamples the groups of correlated rows that `cov_kwds` names.
+            cov_kwds: With `"cluster"`, `{"groups": ...}` with a column's name or a Series.
+            pool: It must be True, which means that the predictions of all rows are used, those of
+                the labeled rows included.
+            target: What the interval is for. `"finite"` is the value that these rows would give if
+                all were labeled. `"superpopulation"` is the value in the process or population that
+                they came from. The default is `"finite"` if the model has a `design` and there is
+                no `survey` and no `cov_kwds`, and otherwise `"superpopulation"`.
+
+        Returns:
+            The results, with one parameter for each value of the function.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> from ppistat import ppi_statistic
+            >>> x, noise, error = np.random.default_rng(0).normal(size=(3, 1000))
+            >>> rows = pd.DataFrame({"x": x, "y": 1 + 2 * x + noise})
+            >>> rows["yhat"] = rows["y"] + 0.5 * error
+            >>> rows.loc[100:, "y"] = np.nan  # only the first 100 rows have a label
+            >>> def spread(frame):
+            ...     return frame["y"].std()
+            >>> model = ppi_statistic(spread, data=rows, predictor={"y": "yhat"}, resamples=50)
+            >>> model.fit("auto").params.round(1).to_dict()
+            {'statistic': 2.2}
         """
         options = self._options(method, lam, cov_type, cov_kwds, pool, target)
         data = self._mean._clustered(options)._data(LearnerUse.UNUSED)

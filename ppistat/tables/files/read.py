@@ -31,21 +31,41 @@ def read_table(
     na_values: NaValues | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, JSON, Excel, Parquet, Feather, or a file of Stata, SPSS, SAS or R.
+    r"""Read a table from a CSV, TSV, JSON, Excel, Parquet, Feather, Stata, SPSS, SAS or R file.
 
-    What the file itself shows is detected. What it leaves open gets a message that names one of
-    these options.
+    The model functions read a path in this way by themselves, so call it only to look at a table or
+    to give one of these options. Most files need none, because the separator, the decimal mark and
+    the header are detected. If a file leaves one of them in doubt, a message names the option to
+    give. Formats other than text, JSON and Stata need the extra `ppistat[files]`.
 
     Args:
-        path: The file.
-        encoding: Of a text file that is not UTF-8 or UTF-16.
-        sep: The character between fields.
-        decimal: "." or ",". The other one then separates thousands.
-        header: The row that holds the column names, counted from 0.
-        names: Column names. Without `header`, the file is taken to have no row of names.
-        na_values: Text or numbers that mean missing, in any format. Text columns then lose
-            nothing else but empty cells.
-        sheet: The Excel sheet, R data frame or JSON list of rows, by name or counted from 0.
+        path: The path of the file, which may be compressed.
+        encoding: The encoding of a text file that is neither UTF-8 nor UTF-16, such as `"cp1252"`.
+        sep: The character between the fields of a text file.
+        decimal: The decimal mark, `"."` or `","`. The other one is then taken to separate
+            thousands.
+        header: The number of the row that holds the column names, counted from 0.
+        names: The names of the columns. Unless `header` is given too, the file is taken to have no
+            row of names.
+        na_values: The text or numbers that mean a missing value, such as `[-99, "refused"]`. They
+            apply to every column, in any format. In a column of text, only these and empty cells
+            then count as missing.
+        sheet: Which Excel sheet, R data frame or JSON list of rows to read, if the file has
+            several. Give its name, or its position counted from 0.
+
+    Returns:
+        The table, as a DataFrame whose rows are numbered from 0.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from ppistat import read_table
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder) / "scores.csv"
+        ...     _ = path.write_text("y;yhat\n1,5;1,25\n-99;2\n")
+        ...     table = read_table(path, na_values=[-99])
+        >>> table.to_dict("list")
+        {'y': [1.5, nan], 'yhat': [1.25, 2.0]}
     """
     options = {"encoding": encoding, "sep": sep, "decimal": decimal, "header": header}
     return read_file(as_path(path), names=names, na_values=na_values, sheet=sheet, **options)
