@@ -4,18 +4,9 @@ import typing as _typing
 
 from . import families
 from .api.arrays import PPI
+from .api.descriptive import ppi_mean, ppi_quantile, ppi_ratio, ppi_total
 from .api.evaluation import ppi_bradley_terry, ppi_metrics
-from .api.functions import (
-    ppi_glm,
-    ppi_logit,
-    ppi_mean,
-    ppi_ols,
-    ppi_poisson,
-    ppi_quantile,
-    ppi_quantreg,
-    ppi_ratio,
-    ppi_total,
-)
+from .api.regressions import ppi_glm, ppi_logit, ppi_ols, ppi_poisson, ppi_quantreg
 from .api.sampling import sample
 from .api.statistic import ppi_statistic
 from .errors import PPIError, PPIWarning
@@ -31,7 +22,7 @@ from .tables.files import read_table
 if _typing.TYPE_CHECKING:
     from .predictors.kernel import KernelRidge
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PPI",

@@ -18,7 +18,7 @@ from ..prepare.battles import BattleLayout, encode_battles, points
 from ..prepare.confusion import AreaTerms, encode_tallies
 from ..prepare.tables import TableRows, read_tables
 from ..results.derived import linear, mapped
-from ..results.metrics import METRICS, metrics_record
+from ..results.metrics import METRICS, metrics_record, plain_metrics
 from ..results.record import Record
 from ..results.results import PPIResults
 from ..tables.columns import require
@@ -108,7 +108,7 @@ class BradleyTerry(Model):
 
     def _fit(self, options: Options) -> PPIResults:
         try:
-            results, count = super()._fit(options), len(self.exog_names)
+            results = super()._fit(options)
         except NoRoot:
             if self._one_sided:
                 raise NoRoot(
@@ -119,9 +119,14 @@ class BradleyTerry(Model):
             Notes(results._record.notes).warn(
                 f"{self._one_sided}, so how far apart they are rests on the predictor. {_MORE}"
             )
-        centering = np.eye(count)[:, 1:] - 1 / count
-        record = mapped(results._record, partial(linear, centering), self.exog_names)
-        return PPIResults(record, self, results._prepared, None, options)
+        return PPIResults(self._centered(results._record), self, results._prepared, None, options)
+
+    def _predictions_alone(self, options: Options) -> Record:
+        return self._centered(super()._predictions_alone(options))
+
+    def _centered(self, record: Record) -> Record:
+        count = len(self.exog_names)
+        return mapped(record, partial(linear, np.eye(count)[:, 1:] - 1 / count), self.exog_names)
 
 
 @known_keywords
@@ -228,6 +233,10 @@ class Metrics(Model):
                 "it needs does not occur."
             )
         return PPIResults(record, self, prepared, None, options)
+
+    def _predictions_alone(self, options: Options) -> Record:
+        """Without the area under the curve, which is linearized at the labels."""
+        return plain_metrics(super()._predictions_alone(options), self._groups)
 
     def _area_record(self, options: Options) -> Record | None:
         if self._area is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..covariance import COVARIANCES
 from ..equation.options import UNPOOLED_REFUSES, Feature, Options, Target, refuse
-from ..errors import PPIError, check_option, show
+from ..errors import PPIError, check_fraction, check_option, show
 from ..methods import METHODS
 from ..prepare.problem import Rows
 
@@ -82,3 +82,12 @@ def _features(rows: Rows, method: str, lam: float | None, pool: bool, target: Ta
             Feature.FINITE: target == "finite",
         }
     )
+
+
+def quantile_levels(q: object) -> tuple[float, ...]:
+    levels = np.ravel(np.asarray(q, object)).tolist()
+    for level in levels or [q]:
+        check_fraction("q", level)
+    if len(set(levels)) < len(levels):
+        raise PPIError(f"q={show(q)} repeats a level. Give each once.")
+    return tuple(map(float, levels))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..api.functions import ppi_mean
+from ..api.descriptive import ppi_mean
 from ..results.plots import canvas
 from ..results.results import PPIResults
 

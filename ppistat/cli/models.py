@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-from ..api import evaluation, functions
+from ..api import descriptive, evaluation, regressions
 from ..api.model import Model
 from ..api.statistic import ppi_statistic
 from ..api.statistic.model import StatisticModel
@@ -21,10 +21,10 @@ from .files import tables
 
 def _regression(formula: str, **arguments: Any) -> Model:
     if "q" not in arguments:
-        return functions.ppi_glm(formula, **arguments)
+        return regressions.ppi_glm(formula, **arguments)
     if unsuited := arguments.keys() & {"family", "link", "offset", "exposure"}:
         raise PPIError(f"--{min(unsuited)} does not go with --q.")
-    return functions.ppi_quantreg(formula, **arguments)
+    return regressions.ppi_quantreg(formula, **arguments)
 
 
 def _statistic(where: str, **arguments: Any) -> StatisticModel:
@@ -43,10 +43,10 @@ def _statistic(where: str, **arguments: Any) -> StatisticModel:
 #: For each command: what makes its model, that model in words, and the flags that are its own.
 _MODELS: dict[str, tuple[Callable[..., Model | StatisticModel], str, tuple[str, ...]]] = {
     "fit": (_regression, "a formula", ("family", "link", "offset", "exposure", "q")),
-    "mean": (functions.ppi_mean, "a mean", ("by",)),
-    "total": (functions.ppi_total, "a total", ("by",)),
-    "quantile": (functions.ppi_quantile, "a quantile", ("q", "by")),
-    "ratio": (functions.ppi_ratio, "a ratio", ("denominator", "by")),
+    "mean": (descriptive.ppi_mean, "a mean", ("by",)),
+    "total": (descriptive.ppi_total, "a total", ("by",)),
+    "quantile": (descriptive.ppi_quantile, "a quantile", ("q", "by")),
+    "ratio": (descriptive.ppi_ratio, "a ratio", ("denominator", "by")),
     "bradley-terry": (evaluation.ppi_bradley_terry, "battles", ("a", "b")),
     "metrics": (evaluation.ppi_metrics, "metrics", ("classifier", "score", "by")),
     "statistic": (_statistic, "a statistic", ("resamples", "random_state")),

@@ -60,7 +60,7 @@ COVARIANCES = {
         variance_corrected,
         refuses={
             Feature.NOT_SINGLE_FIT: "it is SingleFit's variance correction under method='ppi'.",
-            Feature.FINITE: "Algorithm 7 has no finite form. Use CrossFit.",
+            Feature.FINITE: "SingleFit's correction has no finite form. Use CrossFit.",
         },
         for_labels_only="two-sample",
     ),

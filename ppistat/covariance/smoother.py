@@ -36,12 +36,12 @@ def variance_corrected(influence: Influence) -> Variance:
     if variance <= 0:
         variance = correction
         cautions.append(
-            "Algorithm 7's variance came out negative, so its signal term was set to zero. The "
+            "SingleFit's variance came out negative, so its signal term was set to zero. The "
             "smoother is unstable here: raise its penalty, or use CrossFit."
         )
     elif signal < -0.2 * correction:
         cautions.append(
-            f"Algorithm 7's signal term is negative and takes {-signal / correction:.0%} off the "
+            f"SingleFit's signal term is negative and takes {-signal / correction:.0%} off the "
             "variance. The interval may be too short: raise the penalty, or use CrossFit."
         )
     if leave_one_out * (1 - n / problem.nobs) / n > _OPTIMISM * variance:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..core.blocks import Array, Block, Matrix
 from ..core.linalg import row_kron
 from ..core.solver import Jacobian
+from ..errors import PPIError
 from .links import Link
 
 NO_MATRIX = np.zeros(())  # stands in for an information matrix that was not asked for
@@ -84,8 +85,8 @@ class Family(ABC):
                 `Ordinal`, the first column must be a constant.
             endog: The outcome of each row. For `Multinomial` and `Ordinal`, give a column of zeros
                 and ones for each class but the first.
-            offset: Values to add to each row's linear predictor. `Multinomial` and `Custom` do not
-                use it.
+            offset: Values to add to each row's linear predictor. `Multinomial` and `Custom` take
+                none.
 
         Returns:
             An array with a row for each row of `exog` and a column for each parameter.
@@ -95,7 +96,7 @@ class Family(ABC):
             >>> families.Gaussian().score([0, 1], exog=[[1, 2], [1, 3]], endog=[3, 1]).tolist()
             [[1.0, 2.0], [-2.0, -6.0]]
         """
-        return self.scores(np.asarray(params, float), _as_block(exog, endog, offset))
+        return self.scores(np.asarray(params, float), self._block(exog, endog, offset))
 
     def jacobian(
         self, params: ArrayLike, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None = None
@@ -116,8 +117,13 @@ class Family(ABC):
             >>> families.Gaussian().jacobian([0, 1], exog=[[1, 2], [1, 3]], endog=[3, 1]).tolist()
             [[-2.0, -5.0], [-5.0, -13.0]]
         """
-        block = _as_block(exog, endog, offset)
+        block = self._block(exog, endog, offset)
         return -self.sums(np.asarray(params, float), block, None, "observed")[1]
+
+    def _block(self, exog: ArrayLike, endog: ArrayLike, offset: ArrayLike | None) -> Block:
+        if offset is not None and not self.takes_offset:
+            raise PPIError(f"offset= does not go with the {self.title} family. Leave it out.")
+        return _as_block(exog, endog, offset)
 
     @property
     def title(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 #: Features as a learner takes them.
 Inputs: TypeAlias = Array | pd.DataFrame | pd.Series
 
+_ID_NAME = re.compile(r"(?i:(.*[ _.])?id|index|unnamed: \d+|ppi_row)|.*[a-z]I[dD]")
 _TAKES_TEXT = (
     "ColumnTransformer",
     "FunctionTransformer",
@@ -62,11 +64,16 @@ def usable_columns(candidates: Sequence[Column], tables: SplitRows) -> list[Colu
     usable = []
     for name in candidates:
         column = plain(labeled[name])
-        text = column.dtype.kind not in "biuf"
-        is_id = text and column.nunique() > max(20, len(column) // 2)
-        if name not in gaps and not is_id and column.dtype.kind not in "mM":
+        if name not in gaps and not _is_id(name, column) and column.dtype.kind not in "mM":
             usable.append(name)
     return usable
+
+
+def _is_id(name: Column, column: pd.Series) -> bool:
+    """Text that hardly repeats, or numbers that never do and are named as ids are."""
+    if column.dtype.kind not in "biuf":
+        return column.nunique() > max(20, len(column) // 2)
+    return bool(_ID_NAME.fullmatch(str(name))) and column.is_unique
 
 
 def _with_gaps(candidates: Sequence[Column], frame: pd.DataFrame) -> set[Column]:

@@ -96,15 +96,26 @@ def _with_pooled_df(metrics: Inference, tallies: Inference | None, function: Map
     return replace(metrics, df=np.maximum(np.minimum(df, np.nanmax(tallies.df)), metrics.df))
 
 
+def _names(kinds: Sequence[str], groups: Sequence[str]) -> list[str]:
+    return [f"{kind}:{group}" for kind in kinds for group in groups] or list(kinds)
+
+
+def _to_metrics(tallies: Record, groups: Sequence[str]) -> Map:
+    return partial(_of_groups, max(len(groups), 1), tallies.n_labeled == tallies.nobs)
+
+
+def plain_metrics(tallies: Record, groups: Sequence[str]) -> Record:
+    """By the delta method, with no allowance for few labels."""
+    return mapped(tallies, _to_metrics(tallies, groups), _names(METRICS, groups))
+
+
 def metrics_record(
     tallies: Record, groups: Sequence[str], labels: Array, area: Record | None
 ) -> Record:
     """`groups` is empty without `by`. `labels` has each group's tallies among its labeled rows."""
     kinds, count = [*METRICS, *["auc"] * (area is not None)], labels.shape[1] // 3
-    names = [f"{kind}:{group}" for kind in kinds for group in groups] or kinds
     unlabeled = 1 - tallies.n_labeled / tallies.nobs
-    function = partial(_of_groups, len(labels), not unlabeled)
-    record = mapped(tallies, function, names[: len(METRICS) * len(labels)])
+    record, function = plain_metrics(tallies, groups), _to_metrics(tallies, groups)
     if count > 2:
         record = replace(
             record,
@@ -130,7 +141,7 @@ def metrics_record(
     own = np.tile(behind[0], len(METRICS)) / record.n_labeled
     record = _bounded(replace(record, effective_n=record.effective_n * own), behind.ravel().clip(1))
     if area is not None:
-        record = _beside(record, _bounded_area(area, classes.clip(1)), names)
+        record = _beside(record, _bounded_area(area, classes.clip(1)), _names(kinds, groups))
     return replace(record, comparisons=by_group(kinds, groups) if groups else {})
 
 

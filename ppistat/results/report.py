@@ -86,7 +86,8 @@ def _advise(
         return
     if len(problem.labeled) == problem.nobs:
         notes.add("No outcome is missing, so every row is labeled and the predictions add nothing.")
-    hint = "" if options.method == "auto" else " method='auto' guards against that."
+    learner = " with CrossFit" * (Feature.SINGLE_FIT in prepared.rows.features)
+    hint = "" if options.method == "auto" else f" method='auto'{learner} guards against that."
     if baseline is None:
         notes.add("The labels alone give no estimate, so the effective n is approximate.")
     else:

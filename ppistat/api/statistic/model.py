@@ -78,6 +78,7 @@ class StatisticModel:
         cov_kwds: Mapping[str, object] | None = None,
         pool: bool = True,
         target: Target | None = None,
+        disp: bool | None = None,
     ) -> PPIResults:
         """Estimate the function's values, with percentile intervals from the bootstrap.
 
@@ -95,6 +96,7 @@ class StatisticModel:
                 all were labeled. `"superpopulation"` is the value in the process or population that
                 they came from. The default is `"finite"` if the model has a `design` and there is
                 no `survey` and no `cov_kwds`, and otherwise `"superpopulation"`.
+            disp: Taken for statsmodels' sake. A fit prints nothing.
 
         Returns:
             The results, with one parameter for each value of the function.
@@ -121,6 +123,12 @@ class StatisticModel:
         bootstrap = self._bootstrap(data, options)
         resampled = bootstrap.resampled(method != "classical", notes)
         return PPIResults(self._record(data, options, resampled, notes), self, data, None, options)
+
+    def _predictions_alone(self, options: Options) -> Record:
+        raise Refused(
+            "ppi_statistic does not go with predictions_alone=. Call your function on the rows "
+            "with their predictions."
+        )
 
     def _options(
         self,
