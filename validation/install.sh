@@ -16,7 +16,7 @@ for route in wheel git; do
     target=$(echo dist/ppistat-*.whl)
   fi
   "$route/bin/pip" install --quiet "$target"
-  "$route/bin/ppistat" demo | grep "labels only" >/dev/null
+  "$route/bin/ppistat" demo | grep "Labels alone" >/dev/null
   "$route/bin/python" example.py | grep "Effective n" >/dev/null
   "$route/bin/python" -c 'import ppistat.r; assert (ppistat.r.PACKAGE / "R" / "models.R").exists()'
   printf 'y,f\n1,1\n2,3\n4,3\n,2\n' >rows.csv

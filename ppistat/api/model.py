@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ..core.threads import one_thread
 from ..covariance import CovType
 from ..equation.options import Feature, Options, Target
@@ -189,7 +191,10 @@ def _no_fit_of_predictions(data: ModelData) -> str:
         return "this fit has none. Give predictor= and the other rows, and use method='auto'."
     if len(problem.predictors) > 1:
         return "there are several predictors. Fit one of them."
-    if data.non_probabilities or data.rescaled or problem.levels:
+    scores_for_shares = np.isin(problem.labeled.endog, (0, 1)).all() and (
+        data.predicted.min() < -0.5 or data.predicted.max() > 1.5
+    )
+    if data.non_probabilities or data.rescaled or problem.levels or scores_for_shares:
         return f"{rows.predictor} is not on the outcome's scale. Leave out predictions_alone=."
     if rows.absorbed and not rows.family.linear:
         return "the effects were absorbed at the corrected fit. Write them as + C(...)."

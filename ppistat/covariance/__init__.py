@@ -97,9 +97,11 @@ def covariance_type(options: Options) -> CovarianceType:
     return COVARIANCES[kind.for_few_labels] if options.few_labels and kind.for_few_labels else kind
 
 
-def sandwich(estimate: Estimate, options: Options) -> Covariance:
-    """The covariance of the estimate, in the user's columns."""
-    kind = covariance_type(options)
+def sandwich(
+    estimate: Estimate, options: Options, kind: CovarianceType | None = None
+) -> Covariance:
+    """The covariance of the estimate, in the user's columns. `kind` overrides the options' type."""
+    kind = kind or covariance_type(options)
     plain = Influence.of(estimate, options, kind.information)
     influence = kind.correction.adjust(plain)
     second = kind.second_phase(influence)
@@ -146,9 +148,10 @@ class Fit:
     variances: Array
 
 
-def infer(estimate: Estimate, options: Options) -> Fit:
+def infer(estimate: Estimate, options: Options, kind: CovarianceType | None = None) -> Fit:
     """The estimate with its covariance, and the pivot that its intervals come from."""
-    covariance = sandwich(estimate, options)
+    kind = kind or covariance_type(options)
+    covariance = sandwich(estimate, options, kind)
     if estimate.curves:
         return Fit(estimate, *invert_curves(estimate, covariance))
     inference = Inference(
@@ -157,5 +160,5 @@ def infer(estimate: Estimate, options: Options) -> Fit:
         covariance.df,
         noise=covariance.noise,
     )
-    inference = covariance_type(options).correction.bound(inference, estimate)
+    inference = kind.correction.bound(inference, estimate)
     return Fit(estimate, covariance, inference, covariance.cov.diagonal())

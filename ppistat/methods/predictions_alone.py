@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..covariance import Fit, infer
+from ..covariance import COVARIANCES, Fit, infer
 from ..equation.options import Feature, Options
 from ..equation.problem import Problem
 from ..equation.rectified import rectified
@@ -22,4 +22,7 @@ def predictions_alone(problem: Problem, options: Options, features: Feature) -> 
     cov_type = "design" if features & _DESIGNED or problem.family.is_total else "two-sample"
     if options.groups is not None:
         cov_type = "cluster"
-    return infer(rectified(trusting, 1.0), replace(options, cov_type=cov_type, few_labels=False))
+    # The Jacobian comes from all rows, as in a plain fit to the predictions.
+    kind = replace(COVARIANCES[cov_type], information="observed")
+    options = replace(options, cov_type=cov_type, few_labels=False)
+    return infer(rectified(trusting, 1.0), options, kind)

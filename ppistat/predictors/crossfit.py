@@ -38,8 +38,8 @@ class CrossFit:
             one fold, and strata and classes are spread evenly over the folds.
         features: The columns to learn from. By default they are the covariates in the formula,
             which leaves little to gain in a regression, so name further columns there. Without
-            covariates, they are the other columns that all rows have, except dates, ids that are
-            text, and the columns of a design. An id that is a number is not recognized, so check
+            covariates, they are the other columns that all rows have, except dates, ids and the
+            columns of a design. A number counts as an id only if it is named like one, so check
             the list in the summary.
         aggregate: How the unlabeled rows are predicted. `"average"` takes the mean prediction of
             the folds' models. `"refit"` trains one more model on all labels, and gives intervals

@@ -30,7 +30,7 @@ class SingleFit:
         estimator: A `ppistat.KernelRidge`. It is copied, so yours is not changed. The default is
             one that chooses its own length scale and penalty.
         features: The columns to learn from. By default they are the other columns that all rows
-            have, except dates and ids that are text. An id that is a number is not recognized, so
+            have, except dates and ids. A number counts as an id only if it is named like one, so
             check the list in the summary.
 
     Examples:

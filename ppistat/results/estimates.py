@@ -318,7 +318,7 @@ class Estimates:
         from .habits import FrameSummary
 
         shown = self.summary(yname, xname, title, alpha)
-        return FrameSummary(self._record, shown, xname or self._record.names, alpha)
+        return FrameSummary(self._record, shown, yname, xname or self._record.names, alpha)
 
     @known_keywords
     def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:

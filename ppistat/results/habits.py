@@ -99,7 +99,9 @@ class FrameSummary(summary2.Summary):
         ['Coef.', 'Std.Err.', 't', 'P>|t|', '[0.025', '0.975]']
     """
 
-    def __init__(self, record: Record, shown: Tables, names: Sequence[str], alpha: float) -> None:
+    def __init__(
+        self, record: Record, shown: Tables, outcome: str | None, names: Sequence[str], alpha: float
+    ) -> None:
         super().__init__()
         inference, self._shown = record.inference, shown
         letter = "t" if np.isfinite(inference.df).any() else "z"
@@ -112,7 +114,7 @@ class FrameSummary(summary2.Summary):
             f"{1 - alpha / 2}]",
         ]
         numbers = [inference.params, inference.bse, inference.tvalues, inference.pvalues]
-        self.add_df(pd.DataFrame(fact_rows(record)), index=False, header=False)
+        self.add_df(pd.DataFrame(fact_rows(record, outcome)), index=False, header=False)
         self.add_df(
             pd.DataFrame(
                 np.column_stack([*numbers, inference.interval(alpha)]), list(names), columns

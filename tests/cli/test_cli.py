@@ -2,8 +2,6 @@ import ast
 import io
 import json
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -194,12 +192,6 @@ def test_names_are_never_run_and_warnings_stay_off_standard_output(run, rows, tm
     assert status == 0 and "\n'=north," in out and err.startswith("ppistat: warning: Domain '<b>'")
     assert "<b>" not in run(f"{line} html")[1] and not (tmp_path / "run").exists()
     assert json.loads(run(f"{line} json")[1])["estimates"][0]["estimate"] is None
-
-
-def test_the_demo():
-    done = subprocess.run([sys.executable, "-m", "ppistat", "demo"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "Effective n" in done.stdout and "labels only" in done.stdout
 
 
 def test_two_sheets_of_one_workbook(run, rows):

@@ -171,3 +171,8 @@ def test_a_family_gives_its_score_and_jacobian(labeled):
     assert family.score(theta, X, labeled.pos).shape == (300, 2)
     numerical = derivative(lambda t: family.score(t, X, labeled.pos).sum(axis=0), theta)
     close(family.jacobian(theta, X, labeled.pos), numerical)
+
+
+def test_a_family_without_offsets_refuses_one():
+    with pytest.raises(PPIError, match="offset="):
+        families.Multinomial().score([0], [[1]], [[1]], offset=[1])

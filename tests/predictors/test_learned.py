@@ -263,3 +263,10 @@ def test_with_every_row_labeled_a_total_is_the_sum(rows, method):
         "k", data=rows[:200], predictor=CrossFit(RandomForestRegressor(3), features="x")
     ).fit(method)
     close(results.conf_int().iloc[0], [rows.k[:200].sum()] * 2)
+
+
+@pytest.mark.parametrize("name", ["id", "user_id", "userId", "Unnamed: 0"])
+def test_a_numeric_id_is_no_feature(rows, name):
+    rows = rows[["x", "y"]].assign(**{name: rows.index, "acid": rows["z"]})
+    results = ppi_mean("y", *split(rows), CrossFit(LinearRegression())).fit()
+    assert "learned from: x, acid." in str(results.summary())

@@ -236,3 +236,8 @@ def test_every_listed_attribute_can_be_read():
     results = ppi_ols("y ~ x", *PARTS, "y_hat").fit()
     assert "aic" not in dir(results)
     assert all(hasattr(results, name) for name in dir(results))
+
+
+def test_summary2_shows_the_outcome_under_another_name(labeled, unlabeled):
+    summary = ppi_ols("y ~ x", labeled, unlabeled, "y_hat").fit().summary2(yname="Income")
+    assert summary.tables[0].iloc[0, 1] == "Income"

@@ -56,7 +56,7 @@ predictions_of <- function(predictor, tables, targets = NULL, wanted = TRUE) {
   about <- if (is.character(predictor)) predictor else if (inherits(predictor, "formula")) all.vars(predictor)
     else if (!is.atomic(predictor) && !is.data.frame(predictor)) unlist(describe_model(predictor)$variables)
   if (length(leaked <- intersect(about, targets))) {
-    if (is.character(predictor)) refuse("The predictor is the outcome itself.")
+    if (is.character(predictor)) refuse("The predictor is the very column that it should predict. Give the column of predictions.")
     refuse("The predictor reads '", leaked[1], "', which is what it should predict. It may use only columns that all rows have.")
   }
   if (is.character(predictor)) return(as_predictions(stack_tables(tables, predictor)[[1]]))
