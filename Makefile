@@ -8,7 +8,7 @@ R_PACKAGES := r-base-core r-base-dev r-cran-survey r-cran-sandwich r-cran-jsonli
 	r-cran-reticulate r-cran-broom r-cran-lmtest r-cran-car r-cran-quantreg r-cran-testthat \
 	r-cran-emmeans r-cran-haven r-cran-caret r-cran-data.table
 
-.PHONY: demo test lint docs validate studies test-oldest test-install
+.PHONY: demo test lint docs serve validate studies test-oldest test-install
 
 demo: $(VENV)/.base
 	@$(BIN)/ppistat demo
@@ -23,7 +23,10 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.dev
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
+
+serve: $(VENV)/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs serve --open
 
 # Compare with R, live. ARGS="--code FOLDER --adapter FILE" compares with other R code.
 validate: $(VENV)/.r

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -16,11 +17,16 @@ from ppistat.tables import limits
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"```(python|console|r)\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.S)
-PAGES = [
-    p
-    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in p.read_text("utf-8")
-]
+DOCS = ROOT / "docs"
+TEXTS = {
+    page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(DOCS.rglob("*.md")))
+}
+IN_R = [page for page, text in TEXTS.items() if "```r\n" in text]
+IN_PYTHON = [page for page, text in TEXTS.items() if "```python" in text and page not in IN_R]
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def check(page, run):
@@ -39,6 +45,16 @@ def check(page, run):
         page.write_text(fresh, "utf-8")
     else:
         assert fresh == text
+    if page.parent != ROOT:
+        keep_pictures(text)
+
+
+def keep_pictures(text):
+    """A picture beside examples is one that they draw."""
+    for picture in re.findall(r"\]\([./]*images/(.*?)\)", text):
+        assert Path(picture).exists()
+        if os.environ.get("UPDATE_DOCS"):
+            shutil.copy(picture, DOCS / "images")
 
 
 @pytest.fixture
@@ -60,12 +76,17 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", IN_PYTHON, ids=name)
 def test_examples_print_what_is_shown(page, run):
     check(page, run)
 
 
-@pytest.mark.parametrize("page", ["r.md", "weights.md"])
+def test_the_first_picture_is_the_demo_s(run):
+    assert "worth 352, which is 2.3 times" in run("console", "ppistat demo --plot demo.png")
+    keep_pictures(TEXTS[DOCS / "index.md"])
+
+
+@pytest.mark.parametrize("page", IN_R, ids=name)
 def test_the_examples_in_r(r_environment, run, page):
     def both(language, code):
         if language != "r":
@@ -74,11 +95,11 @@ def test_the_examples_in_r(r_environment, run, page):
             ["Rscript", "-e", code], env=r_environment, capture_output=True, text=True, check=True
         ).stdout
 
-    check(ROOT / "docs" / page, both)
+    check(page, both)
 
 
 def test_the_stated_limits_are_the_real_ones():
-    table = (ROOT / "docs" / "models.md").read_text("utf-8").partition("| What | Limit |")[2]
+    table = TEXTS[DOCS / "reference" / "limits.md"].partition("| What | Limit |")[2]
     stated = [int(number.replace(",", "")) for number in re.findall(r"\| ([\d,]+) \|", table)]
     assert stated == [value for name, value in vars(limits).items() if name.isupper()]
 
@@ -94,7 +115,7 @@ def test_the_table_of_pairings_is_what_methods_and_covariances_state():
         for (words, argument), names in refusers.items()
     ]
     lines += [f"| {feature.words} | `pool=False` |" for feature in UNPOOLED_REFUSES]
-    page = ROOT / "docs" / "choosing.md"
+    page = DOCS / "reference" / "limits.md"
     text = page.read_text("utf-8")
     fresh = text.partition(lines[0])[0] + "\n".join(lines) + "\n"
     if os.environ.get("UPDATE_DOCS"):

@@ -25,6 +25,11 @@ def test_the_exported_names_are_the_promised_ones():
     assert all(hasattr(ppistat, name) for name in ppistat.__all__)
 
 
+def test_the_version_is_the_same_everywhere():
+    for path in (ROOT / "r" / "package" / "DESCRIPTION", ROOT.parent / "CITATION.cff"):
+        assert f"version: {ppistat.__version__}" in path.read_text("utf-8").lower().splitlines()
+
+
 def test_only_families_ask_which_family_they_have():
     kinds = {
         "Family",

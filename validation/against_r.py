@@ -121,7 +121,9 @@ def main(arguments=None):
     parser.add_argument(
         "--code", type=Path, help="a folder of other R code, all of which is sourced"
     )
-    parser.add_argument("--adapter", type=Path, help="the R file that adapts it (see docs/r.md)")
+    parser.add_argument(
+        "--adapter", type=Path, help="the R file that adapts it (see docs/validation/r.md)"
+    )
     parser.add_argument("--tolerance", type=float, default=TOLERANCE)
     parser.add_argument("--store", action="store_true", help="rewrite the stored outputs of R")
     options = parser.parse_args(arguments)

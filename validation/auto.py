@@ -97,7 +97,7 @@ def with_useless_predictions(options):
 
 def main(arguments=None):
     parser = runner.parser(__doc__, replications=2_000)
-    parser.add_argument("data", type=Path, help="the folder of data files (see docs/validation.md)")
+    parser.add_argument("data", type=Path, help="the folder of data files (see docs/validation/)")
     parser.add_argument("--only", choices=["real", "useless"])
     options = parser.parse_args(arguments)
     parts = {"real": on_real_data, "useless": with_useless_predictions}

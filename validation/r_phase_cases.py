@@ -138,7 +138,7 @@ def two_phase_cases():
             ("twophase's own error", "classical", "list(se = SE(svymean(~y, both)))", 0.05),
         ):
             if tolerance and survey.clusters and design:
-                continue  # "approx" is not near ours here: see docs/validation.md
+                continue  # "approx" is not near ours here: see docs/validation/r.md
             yield Case(
                 f"phases: {first} then {second}, {title}",
                 partial(_as_design, ppistat.ppi_mean, "y", method, marker, design, survey),

@@ -1,4 +1,4 @@
-"""Saved results: versioned JSON with a checksum. docs/files.md describes the format."""
+"""Saved results: versioned JSON with a checksum. See docs/reference/saved.md."""
 
 from __future__ import annotations
 

@@ -92,7 +92,7 @@ cross_predictions <- function(Z, y, fold, length_scale, penalty) {
   list(star = star, out_of_fold = out_of_fold)
 }
 
-# The four functions below are all that the suite calls. docs/r.md describes them.
+# The four functions below are all that the suite calls. docs/validation/r.md describes them.
 
 ppi_fixed <- function(X, y, m, family, cov_type) {
   rectified_fit(X, y, m, as.matrix(m)[seq_len(NROW(y)), ], family, cov_type)
