@@ -20,14 +20,16 @@ def on_page_content(content: str, **_: object) -> str:
 def as_mathml(found: re.Match[str]) -> str:
     """Browsers draw MathML themselves, so a page needs no script for it."""
     display = "block" if found[1] == "div" else "inline"
-    return convert(html.unescape(found[2]).strip(), display=display)
+    # The prime's glyph is raised already, and would be raised again as a superscript.
+    return convert(html.unescape(found[2]).strip().replace("'", "′"), display=display)
 
 
 def with_its_width(found: re.Match[str]) -> str:
-    """Printed tables must not wrap, so their type shrinks to fit the longest line."""
+    """Code and sentences may wrap. Printed tables must not, so their type shrinks to fit."""
     lines = text_of(found[3]).splitlines()
-    columns = max(len(line) for line in ["", *lines] if not line.startswith((">>>", "...")))
-    return f'<div class="{found[1]} output" style="--columns: {max(columns, 1)}">{found[3]}</div>'
+    tabular = [line for line in lines if not (line.startswith((">>>", "...")) or line.endswith("."))]
+    columns = max(map(len, [" ", *tabular]))
+    return f'<div class="{found[1]} output" style="--columns: {columns}">{found[3]}</div>'
 
 
 def with_named_cells(found: re.Match[str]) -> str:
