@@ -27,7 +27,9 @@ def as_mathml(found: re.Match[str]) -> str:
 def with_its_width(found: re.Match[str]) -> str:
     """Code and sentences may wrap. Printed tables must not, so their type shrinks to fit."""
     lines = text_of(found[3]).splitlines()
-    tabular = [line for line in lines if not (line.startswith((">>>", "...")) or line.endswith("."))]
+    tabular = [
+        line for line in lines if not (line.startswith((">>>", "...")) or line.endswith("."))
+    ]
     columns = max(map(len, [" ", *tabular]))
     return f'<div class="{found[1]} output" style="--columns: {columns}">{found[3]}</div>'
 

@@ -15,6 +15,7 @@ from ..methods import METHODS, MethodName
 from ..methods.predictions_alone import predictions_alone
 from ..predictors.binding import LearnerUse
 from ..prepare.problem import ModelData, Rows, prepare
+from ..results.cautions import predicts_the_other_class
 from ..results.prediction import RegressionFunction
 from ..results.record import Record
 from ..results.report import make_record, record_of
@@ -80,8 +81,9 @@ class Model:
                 statsmodels' factor for few clusters.
             pool: If False, predictions are averaged over the unlabeled rows alone, as in ppi_py.
             target: What the intervals are for. "finite" is the figure that these very rows would
-                give if all were labeled, and is the default for totals and with a design.
-                "superpopulation" is the process that made the rows, or a survey's population.
+                give if all were labeled, and "superpopulation" is the process that made the rows,
+                or a survey's population. "finite" is the default for totals, and with a design
+                unless `groups` are named, but never with a survey.
             disp: Taken for statsmodels' sake. A fit prints nothing.
 
         Examples:
@@ -196,6 +198,8 @@ def _no_fit_of_predictions(data: ModelData) -> str:
     )
     if data.non_probabilities or data.rescaled or problem.levels or scores_for_shares:
         return f"{rows.predictor} is not on the outcome's scale. Leave out predictions_alone=."
+    if predicts_the_other_class(data):
+        return f"{rows.predictor} is the chance of the other class. Give one less it."
     if rows.absorbed and not rows.family.linear:
         return "the effects were absorbed at the corrected fit. Write them as + C(...)."
     return ""

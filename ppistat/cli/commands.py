@@ -95,8 +95,8 @@ def _view(options: Namespace) -> Callable[[PPIResults, Namespace], views.View]:
     drawing = options.plot_term or options.plot_sorted
     if (drawing or options.plot_predictions_alone) and not options.plot:
         raise PPIError("The flags that start with --plot- need --plot FILE.")
-    if drawing and (options.rank or options.pairwise):
-        raise PPIError("--plot-term and --plot-sorted do not go with a leaderboard.")
+    if options.plot_sorted and (options.rank or options.pairwise):
+        raise PPIError("--plot-sorted does not go with a leaderboard, which is sorted.")
     if options.adjust and not options.pairwise:
         raise PPIError("--adjust goes with --pairwise.")
     if options.term and not (options.rank or options.pairwise):

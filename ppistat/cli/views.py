@@ -101,6 +101,11 @@ def _comparison(
     shown = Tables(title, fact_rows(record), rows, notes)
     naive = options.plot_predictions_alone
     draw = partial(
-        results.plot, "leaderboard", options.alpha, term=options.term, predictions_alone=naive
+        results.plot,
+        "leaderboard",
+        options.alpha,
+        term=options.term,
+        terms=options.plot_term,
+        predictions_alone=naive,
     )
     return View(key, table, shown, notes, draw)

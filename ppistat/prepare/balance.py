@@ -44,6 +44,8 @@ class Profile:
         if proxy.endog.shape[1] and 0 not in coded:
             ordered = np.sort(proxy.endog[:, 0])
             cuts = ordered[(np.array([0.15, 0.5, 0.85]) * len(ordered)).astype(int)]
+            if cuts[0] < cuts[1]:  # so that the strict cut, too, counts the rows that tie with it
+                cuts[0] = ordered[ordered.searchsorted(cuts[0], "right")]
         if regression:
             marks = (proxy.exog == np.sign(proxy.exog)).all(axis=0) & (
                 np.ptp(proxy.exog, axis=0) > 0
@@ -53,7 +55,9 @@ class Profile:
         return cls(cuts, indicators, chances, weight, coded)
 
     def _marks(self, block: Block) -> list[Array]:
-        below = [block.endog[:, 0] <= cut for cut in self.cuts]
+        # The first cut is strict, or labels that nearly all tie at the top would show nothing.
+        below = [block.endog[:, 0] < cut for cut in self.cuts[:1]]
+        below += [block.endog[:, 0] <= cut for cut in self.cuts[1:]]
         below += [block.endog[:, at] < 0 for at in self.coded]
         if self.weight is not None and block.weights is not None:
             below.append(block.weights <= self.weight)
@@ -77,7 +81,8 @@ class Profile:
         """A warning, if the labeled rows differ from all rows far beyond chance."""
         proxy, sampling, names = problem.predictions[0], problem.sampling, rows.parameters.columns
         marks = self._marks(proxy) + [proxy.exog[:, at] == 1 for at in self.indicators]
-        facts = [f"have predictions of at most {cut:.4g}" for cut in self.cuts]
+        facts = [f"have predictions below {cut:.4g}" for cut in self.cuts[:1]]
+        facts += [f"have predictions of at most {cut:.4g}" for cut in self.cuts[1:]]
         facts += [
             f"have a level of {problem.predictors[at]} that has under three labels"
             for at in problem.levels

@@ -168,3 +168,8 @@ def failures(spec: Specification, tables: SplitRows, checked: list[Checked]) -> 
                 f"The prediction from {each.predictor.name} {first[0]}. It failed in {count:,} "
                 f"of the {rows:,} rows ({each.tally(tables.labeled)[1]:,} of them labeled)."
             )
+        elif (labeled := each.tally(tables.labeled))[1]:
+            yield (
+                f"The prediction from {each.predictor.name} {labeled[2][0]} of `labeled`. It "
+                f"failed in {labeled[1]:,} labeled rows, but in none of `population`."
+            )

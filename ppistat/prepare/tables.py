@@ -39,6 +39,7 @@ from .lonely import check_domains
 from .problem import Predictions, Rows
 from .second_phase import design_sampling
 from .specification import Specification, counting_failures, failures, split_tables, stand_ins
+from .stale import check_predictions_match
 from .totals import StandIns
 
 _FEW_LEVELS = 20
@@ -54,7 +55,14 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
         )
     estimand, family, tables = spec.estimand, spec.estimand.family, split_tables(spec, notes)
     frame = tables.labeled
+    if not len(frame):
+        raise PPIError(
+            f"Too few labels: no usable row has a value in {listing(spec.predictors.targets)}. "
+            "Fill in the labels, or check that this is the table that has them."
+        )
     check_label_count(len(frame), 1)
+    if isinstance(spec.design, DrawnDesign):
+        check_predictions_match(spec.inputs, spec.predictors.columns or [], notes)
     tables.supply(spec.predictors.reading(()).predictors)
     substitute = Substitution.learn(spec.predictors.substitutes, frame, spec.fills_predictions)
     encoding = encoder(spec, tables, substitute, notes)

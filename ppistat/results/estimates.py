@@ -337,7 +337,7 @@ class Estimates:
             standard error divided by the size of the estimate). With a design or a survey it has
             two more. `design_effect` is the variance divided by that from a simple random sample of
             the same size, and `gain` is the variance from the labels alone divided by that of this
-            fit.
+            fit. For a sheet from `sample` without clusters, it includes what the draw gained.
 
         Examples:
             >>> import numpy as np

@@ -187,16 +187,16 @@ class Plan:
             'Power to detect 0.1 in y'
         """
         from .plots.plans import plot_plan
-        from .plots.wording import term_name
+        from .terms import term_name
 
         if self._effect is not None and self.power is not None:
             at, top = int(self.power.to_numpy().argmin()), 1.0
             measure: Callable[..., Array] = partial(Precision.power, effect=self._effect)
-            words = f"Power to detect {self._effect:g} in {term_name(self.width.index[at])}"
+            words = f"Power to detect {self._effect:g} in"
         else:
             at, top, measure = int(self.width.to_numpy().argmax()), None, Precision.width
             level = 100 * (1 - self._precisions[0].alpha)
-            words = f"Width of the {level:g}% interval for {term_name(self.width.index[at])}"
+            words = f"Width of the {level:g}% interval for"
         ours, alone = self._precisions
         most = max(2 * self.n_labeled, 1.2 * self.n_labels_only)
         if self.nobs > self.n_labeled:
@@ -204,7 +204,8 @@ class Plan:
         sizes = np.geomspace(max(self.n_labeled / 5, 5), most, 120)
         curves = np.array([[measure(p, n, self.nobs)[at] for n in sizes] for p in (ours, alone)])
         planned = (self.n_labeled, float(measure(ours, self.n_labeled, self.nobs)[at]))
-        return plot_plan(sizes, curves, planned, words, top, ax).figure
+        name = term_name(self.width.index[at])
+        return plot_plan(sizes, curves, planned, (words, name), top, ax).figure
 
 
 def plan(record: Record, goal: Goal, term: str | Sequence[str] | None) -> Plan:
@@ -309,9 +310,11 @@ def _size(
         return n, rows(n)
     n = _least(lambda m: precision.meets(goal, m, rows(m)), fewest, most)
     if n > most:
+        reached = f"width is {precision.width(most, rows(most)).max():.4g}"
+        if goal.effect is not None:
+            reached = f"power is {precision.power(most, rows(most), goal.effect).min():.2g}"
         raise PPIError(
-            f"Even with all {most:,} rows labeled the width is "
-            f"{precision.width(most, rows(most)).max():.4g}, "
+            f"Even with all {most:,} rows labeled the {reached}, "
             "which misses the goal. Give label_cost= and prediction_cost= to plan for more rows."
         )
     return n, rows(n)

@@ -19,6 +19,7 @@ from .fitted import Fitted
 from .pairwise import Adjustment, Systems, differences, ranks
 from .prediction import RegressionFunction
 from .record import Record
+from .terms import Sort, Terms, chosen
 from .tested import Tested
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from rpy2.robjects import ListVector
 
     from .planning import Plan
-    from .plots.choice import Sort, Terms
 
 _PICKLE_VERSION = 3
 
@@ -208,7 +208,7 @@ class PPIResults(Estimates, Tested, Fitted):
             width: The full width that the interval should have.
             power: The chance that a two-sided test should have to detect `effect`.
             effect: The true parameter's distance from the value tested.
-            alpha: The level of the interval or test.
+            alpha: The chance that the interval misses, or the test's significance level.
             term: The parameters to plan for, or contrasts such as "A - B". By default all
                 parameters but the intercept.
             budget: What the whole study may cost. It needs `label_cost`.
@@ -256,7 +256,8 @@ class PPIResults(Estimates, Tested, Fitted):
                 variable, predictor or class to draw.
             terms: The coefficients to draw, in this order: parameters, terms of the formula,
                 classes or groups. A dict gives each a new name. By default, all but a
-                regression's intercepts and cut points.
+                regression's intercepts and cut points, and groups without labels. In a
+                leaderboard, the groups to draw, which keep their ranks among all.
             sort: True or "descending" puts the highest coefficient on top, and "ascending" the
                 lowest.
             predictions_alone: Also draw what taking the predictions for the truth would give.
@@ -273,26 +274,32 @@ class PPIResults(Estimates, Tested, Fitted):
             >>> figure.axes[0].get_xlabel().splitlines()
             ['Change in the mean of y', '(95% confidence intervals)']
         """
-        from .plots import choice, intervals
+        from .plots import intervals
         from .plots.predictions import plot_predictions
 
         check_option("kind", kind, ("coefficients", "predictions", "leaderboard"))
         check_fraction("alpha", alpha)
-        if kind != "coefficients" and (terms is not None or sort or exponentiate):
-            raise PPIError(f"terms=, sort= and exponentiate= do not go with kind={kind!r}.")
+        if kind != "coefficients" and (sort or exponentiate):
+            raise PPIError(f"sort= and exponentiate= do not go with kind={kind!r}.")
+        if kind == "predictions" and terms is not None:
+            raise PPIError("terms= does not go with kind='predictions'. Choose with term=.")
         if kind == "predictions":
             return plot_predictions(self._rows("A plot of predictions"), term, ax).figure
         record, naive = self._record, self._predictions_alone() if predictions_alone else None
         if kind == "leaderboard":
-            return intervals.plot_leaderboard(record, term, alpha, ax, naive).figure
-        names = choice.chosen(record, term if terms is None else terms, sort)
+            return intervals.plot_leaderboard(record, term, terms, alpha, ax, naive).figure
+        names = chosen(record, term if terms is None else terms, sort)
         classes = (self._function and self._function.levels) or []
         return intervals.plot_coefficients(
             record, names, alpha, ax, labels_alone, naive, exponentiate, classes
         ).figure
 
     def _predictions_alone(self) -> Record:
-        self._rows("The estimate from predictions alone")
+        if self._prepared is None:
+            raise PPIError(
+                "predictions_alone= needs the results of fit itself. Those of margins, transform "
+                "and load hold no rows, so leave it out for them."
+            )
         return self.model._predictions_alone(self._options)
 
     def save(self, path: str | PathLike[str]) -> None:

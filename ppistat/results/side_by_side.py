@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import PPIError, known_keywords
 from .results import PPIResults
+from .terms import Terms, asked_for
 
 if TYPE_CHECKING:
     from .summary import Tables
@@ -18,7 +19,11 @@ _STARS = (0.1, 0.05, 0.01)
 
 @known_keywords
 def side_by_side(
-    fits: Sequence[PPIResults] | Mapping[str, PPIResults], *, digits: int = 3, stars: bool = False
+    fits: Sequence[PPIResults] | Mapping[str, PPIResults],
+    *,
+    terms: Terms | None = None,
+    digits: int = 3,
+    stars: bool = False,
 ) -> Tables:
     r"""Put several fits in one table, with a column for each.
 
@@ -27,6 +32,8 @@ def side_by_side(
 
     Args:
         fits: A list of results, or a dict whose keys are the headings of the columns.
+        terms: The parameters or terms of the formulas to show, in this order. A dict gives each a
+            new name. By default, all parameters are shown under their own names.
         digits: The number of decimals to show.
         stars: Whether to mark p-values below 0.1, 0.05 and 0.01 with one, two and three stars.
 
@@ -69,9 +76,12 @@ def side_by_side(
     )
     cells = [_cells(each, digits, stars) for each in listed]
     rows = [["", *headings]]
-    for name in dict.fromkeys(name for own in cells for name in own):
+    names = {name: name for own in cells for name in own}
+    if terms is not None:
+        names = asked_for([each._record for each in listed], terms)
+    for name, shown in names.items():
         estimates, errors = zip(*(own.get(name, ("", "")) for own in cells), strict=True)
-        rows += [[name, *estimates], ["", *errors]]
+        rows += [[shown, *estimates], ["", *errors]]
     rows += [
         [name, *(fact(each) for each in listed)]
         for name, fact in PPIResults.default_model_infos.items()
@@ -83,7 +93,7 @@ def side_by_side(
         for note in each._record.notes
         if note.startswith("Warning:")
     ]
-    return Tables("", [], rows, notes)
+    return Tables("", [], rows, notes, footer=len(PPIResults.default_model_infos))
 
 
 def _cells(results: PPIResults, digits: int, stars: bool) -> dict[str, tuple[str, str]]:

@@ -69,9 +69,15 @@ class Tables(Summary):
     """
 
     def __init__(
-        self, title: str, facts: Sequence[Sequence[str]], rows: Rows, notes: Sequence[str]
+        self,
+        title: str,
+        facts: Sequence[Sequence[str]],
+        rows: Rows,
+        notes: Sequence[str],
+        footer: int = 0,
     ) -> None:
         super().__init__()
+        self._footer = footer  # the last rows, which a rule sets apart
         self._title, self._facts, self._rows, self._notes = title, facts, rows, notes
         self.tables = self._build(printable, pad=True)
         lines = [
@@ -114,6 +120,8 @@ class Tables(Summary):
             'Prediction-Powered Inference Results'
         """
         *top, bottom = (table.as_text().splitlines() for table in self.tables)
+        if self._footer:
+            bottom.insert(-1 - self._footer, "-" * len(bottom[-1]))
         text = "\n".join(line.rstrip() for line in (top[0][:-1] if top else []) + bottom)
         return f"{text}\n\n{self.extra_txt}" if self.extra_txt else text
 
@@ -146,6 +154,10 @@ class Tables(Summary):
             \begin{tabular}{cccc}
         """
         tables = [table.as_latex_tabular() for table in self._build(_latex)]
+        if self._footer:
+            lines = tables[-1].splitlines()
+            lines.insert(lines.index(r"\bottomrule") - self._footer, r"\midrule")
+            tables[-1] = "\n".join(lines)
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
     def as_markdown(self) -> str:

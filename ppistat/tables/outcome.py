@@ -187,6 +187,12 @@ class Outcome:
                 chance = numbers(column, what, frame.index, remedy)[:, None]
                 return 1 - chance if zero_one and self.levels[0] == 1 else chance
         codes = codes_of(column, self.levels, loosely=True)
+        if (codes < 0).any() and self._chances_beside_words(column, codes):
+            raise PPIError(
+                f"{what} holds numbers, which can be the chance of one of two classes, but the "
+                f"labels have {len(self.levels)}: {listing(self.levels)}. If one of those is a "
+                "typing error, correct that label. If not, predict a class, or a chance for each."
+            )
         if (unknown := codes < 0).any():
             raise PPIError(
                 f"{what} is {show(column[unknown].iloc[0])} in {where(frame.index, unknown)}, "
@@ -194,6 +200,10 @@ class Outcome:
                 "if it is a class, make the outcome a pandas Categorical that lists it."
             )
         return np.equal.outer(codes, np.arange(self.skip, len(self.levels))).astype(float)
+
+    def _chances_beside_words(self, column: pd.Series, codes: Array) -> bool:
+        numeric = column.dtype.kind in "iuf" and not is_numeric(pd.Index(self.levels))
+        return numeric and bool(column[codes < 0].between(0, 1).all())
 
     def _from_probabilities(
         self, raw: pd.DataFrame, frame: pd.DataFrame, what: str, modelled: bool

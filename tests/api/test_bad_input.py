@@ -206,3 +206,22 @@ def test_habits_from_r_are_pointed_out(rows):
 def test_flipped_predictions_are_pointed_out(labeled, unlabeled):
     results = ppi_mean("b", labeled, unlabeled, lambda rows: 1 - rows.b_hat).fit()
     assert "run against the labels" in " ".join(str(results.summary()).split())
+
+
+@pytest.mark.parametrize("zeros", [0, 20, 280, 300])
+def test_labels_of_nearly_one_predicted_class_are_no_random_sample(rows, zeros):
+    rows["judge"] = 1 * (rows["b_hat"] > 0.4)
+    chosen = [*rows.index[rows["judge"] == 0][:zeros], *rows.index[rows["judge"] == 1]][:300]
+    with pytest.warns(PPIWarning, match="not look like a random sample"):
+        ppi_mean("b", data=rows.assign(b=rows["b"][chosen]), predictor="judge").fit("auto")
+
+
+def test_the_chance_of_the_class_that_is_not_modelled_gets_a_warning(rows):
+    rows["b"] = rows["b"].map({1: "correct", 0: "incorrect"})
+    with pytest.warns(PPIWarning, match=r"for 'incorrect'.*I\(b == 'correct'\)"):
+        reversed_ = ppi_mean("b", *split(rows), "b_hat").fit("auto")
+    with pytest.raises(PPIError, match="chance of the other class"):
+        reversed_.plot(predictions_alone=True)
+    advised = ppi_mean("I(b == 'correct')", *split(rows), "b_hat").fit("auto")
+    assert advised.params.iloc[0] == pytest.approx(1 - reversed_.params.iloc[0])
+    ppi_logit("I(b == 'correct') ~ x", *split(rows), "b_hat").fit("auto")

@@ -215,3 +215,35 @@ def test_an_allocation_adds_up_within_its_bounds(strata, fullness):
     total = least.sum() + round(fullness * room.sum())
     counts = allocate(total, shares, least, least + room)
     assert counts.sum() == total and (least <= counts).all() and (counts <= least + room).all()
+
+
+@pytest.mark.parametrize("witness", ["id", "length"])
+@pytest.mark.parametrize("words", [False, True])
+def test_a_sheet_with_outdated_predictions_gets_a_warning(witness, words, tmp_path):
+    def judged(shift):
+        verdicts = np.where(LOGIT + shift > 0, "Yes", "No")
+        return rows.assign(judge=verdicts if words else special.expit(LOGIT + shift))
+
+    rows = pd.DataFrame({"id": range(3000), "length": np.sin(np.arange(3000))})[[witness]]
+    sheet = sample(judged(0), 300, random_state=0, uncertainty=special.expit(-abs(LOGIT)))
+    sheet["label"] = Y.map({0: "no", 1: "yes"})
+    sheet.round({"judge": 3}).to_csv(path := tmp_path / "sheet.csv", index=False)
+    for same in (judged(0), judged(0)[::-1]):
+        ppi_mean("label", path, population=same, predictor="judge")
+    with pytest.warns(PPIWarning, match="the sheet has another 'judge'"):
+        ppi_mean("label", path, population=judged(0.3), predictor="judge")
+
+
+def test_mistakes_in_filling_a_sheet_are_named():
+    rows = pd.DataFrame({"judge": special.expit(LOGIT)})
+    sheet, words = sample(rows, 200, "judge", random_state=0), Y.map({0: "fail", 1: "pass"})
+
+    def model(sheet):
+        return ppi_mean("label", sheet, population=rows, predictor="judge")
+
+    with pytest.raises(PPIError, match="no usable row has a value in 'label'"):
+        model(sheet)
+    with pytest.raises(PPIError, match="'pas', 'pass'. If one of those is a typing error"):
+        model(sheet.assign(label=words.mask(words.index == sheet.index[5], "pas")))
+    with pytest.raises(PPIError, match="failed in 1 labeled rows, but in none of `population`"):
+        model(sheet.assign(label=words, judge=sheet["judge"][1:]))

@@ -79,3 +79,8 @@ def test_a_design_without_an_fpc_is_planned_without_one():
     assert width(fit(fit(500).plan(0.035).n_labeled))[0] == pytest.approx(0.035, rel=0.08)
     with pytest.raises(PPIError, match="pooled fit"):
         ppi_mean("y", *split(POPULATION), "y_hat").fit(pool=False).plan(0.1)
+
+
+def test_a_power_that_is_out_of_reach_is_stated_as_a_power(labeled, unlabeled):
+    with pytest.raises(PPIError, match=r"rows labeled the power is 0\.\d"):
+        ppi_mean("y", labeled, unlabeled, "y_hat").fit().plan(power=0.8, effect=0.01)

@@ -1,3 +1,4 @@
+import re
 import sys
 
 import numpy as np
@@ -20,6 +21,7 @@ from ppistat import (
     ppi_quantreg,
     ppi_statistic,
     ppi_total,
+    side_by_side,
 )
 from tests.helpers import close, split
 
@@ -56,7 +58,7 @@ def table(fit, alpha=0.05):
 def test_slopes_share_one_axis_and_one_zero_line(results):
     figure = results.plot(alpha=0.1)
     assert len(figure.axes) == 1 and guides(figure) == [0]
-    assert names(figure) == ["g = south", "g = west", "x", "z"]
+    assert names(figure) == ["g: south vs north", "g: west vs north", "x", "z"]
     close(drawn(figure)["Labels and predictions"], table(results, 0.1)[1:])
     close(drawn(figure)["Labels alone"], table(results.model.fit("classical"), 0.1)[1:])
 
@@ -65,16 +67,40 @@ def test_terms_are_chosen_renamed_and_sorted(results):
     assert names(results.plot(terms=["z", "Intercept", "g"])) == [
         "z",
         "Intercept",
-        "g = south",
-        "g = west",
+        "g: south vs north",
+        "g: west vs north",
     ]
-    assert names(results.plot(terms={"g": "Region", "x": "Dose"}))[1:] == ["Region = west", "Dose"]
+    assert names(results.plot(terms={"g": "Region", "x": "Dose"}))[1:] == [
+        "Region: west vs north",
+        "Dose",
+    ]
     figure = results.plot(sort=True, labels_alone=False)
     (values,) = drawn(figure).values()
     close(values[:, 0], np.sort(results.params[1:])[::-1])
     assert names(results.plot(sort="ascending")) == names(figure)[::-1]
     with pytest.raises(PPIError, match="no estimate of 'xx'"):
         results.plot(terms="xx")
+
+
+def test_names_keep_levels_and_say_what_they_are_against(rows):
+    rows = rows.assign(sex=np.where(rows["z"] > 0.5, "m", "f"))
+    fit = ppi_ols("y ~ C(sex, Treatment('m')) * x", *split(rows), "y_hat").fit()
+    assert names(fit.plot()) == ["sex: f vs m", "x", "(sex = f) × x"]
+    assert names(fit.plot(terms={"sex": "Sex"})) == ["Sex: f vs m"]
+    assert names(fit.plot(terms={fit.params.index[1]: "Women"})) == ["Women"]
+    classes = ppi_glm("c ~ sex", *split(rows), "c_hat", family="multinomial").fit()
+    assert names(classes.plot()) == ["low: sex = m", "mid: sex = m"]
+
+
+def test_a_table_takes_the_same_terms(results, labeled, unlabeled):
+    other = ppi_ols("y ~ x", labeled, unlabeled, "y_hat").fit()
+    made = side_by_side([results, other], terms={"x": "Dose", "g": "Region"})
+    rows = [line.split(",") for line in made.as_csv().splitlines()[1:7:2]]
+    assert [row[0] for row in rows] == ["Dose", "Region: south vs north", "Region: west vs north"]
+    assert rows[0][1:] == [f"{fit.params['x']:.3f}" for fit in (results, other)] and not rows[1][2]
+    assert re.search(r"\\midrule\n\\textbf.Outcome", made.as_latex())
+    with pytest.raises(PPIError, match="no estimate of 'w'"):
+        side_by_side([results, other], terms="w")
 
 
 def test_odds_ratios_stand_around_one(labeled, unlabeled, results):
@@ -166,6 +192,7 @@ def test_predictions_alone_are_refused_where_there_is_no_such_estimate(rows, res
         ppi_mean("b", *split(rows), "y_hat").fit("auto"),
         ppi_statistic(lambda r: r["y"].std(), *split(rows), {"y": "y_hat"}, resamples=50).fit(),
         load(tmp_path / "fit.json"),
+        results.margins(),
     ):
         with pytest.raises(PPIError, match="predictions.alone"):
             fit.plot(predictions_alone=True)
@@ -177,6 +204,10 @@ def test_a_leaderboard_has_the_best_on_top(rows):
     assert names(figure) == order
     close(drawn(figure)["Labels and predictions"][:, 0], fit.params[order])
     close(drawn(figure)["Predictions alone"][:, 0], rows.groupby("g")["y_hat"].mean()[order])
+    assert names(fit.plot("leaderboard", terms={order[2]: "Last", order[0]: "First"})) == [
+        "First",
+        "Last",
+    ]
 
 
 def test_labels_against_predictions(results, labeled):
@@ -213,6 +244,9 @@ def test_a_plan_draws_its_own_goal(results, goal, reached, words):
 def test_a_plot_goes_on_the_user_s_axes(results):
     figure, (left, right) = pyplot.subplots(1, 2)
     assert results.plot(ax=right) is figure and right.lines and not left.lines
+    figure.canvas.draw()
+    legend = right.get_legend().get_window_extent().transformed(right.transData.inverted())
+    assert legend.ymin > 0.3 and legend.ymax < right.get_ylim()[1]  # over no interval or title
 
 
 def test_a_name_is_not_read_as_math(rows):
@@ -227,6 +261,7 @@ def test_long_names_stay_inside_the_figure(rows):
     fit = ppi_mean("y", *split(rows), "y_hat", by="g").fit()
     for figure in (fit.plot(predictions_alone=True), fit.plot("leaderboard")):
         figure.canvas.draw()
+        assert len(set(names(figure))) == 3
         inked = figure.get_tightbbox()
         assert (inked.min >= 0).all() and (inked.max <= figure.get_size_inches()).all()
 

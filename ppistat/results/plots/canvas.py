@@ -31,7 +31,11 @@ def new_axes(ax: Axes | None, height: float, rows: int = 1, columns: int = 1) ->
     return list(grid.flat)
 
 
-def legend_above(ax: Axes) -> None:
+def add_legend(ax: Axes, is_ours: bool) -> None:
+    """Above our own axes. A user's may have a title there, or neighbours."""
+    if not is_ours:
+        ax.legend(fontsize="small", handletextpad=0.4)
+        return
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
@@ -41,6 +45,11 @@ def legend_above(ax: Axes) -> None:
         columnspacing=1.2,
         handletextpad=0.4,
     )
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and the height of the axes."""
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
 def as_text(text: object, width: int = 48, lines: int = 3) -> str:

@@ -12,14 +12,27 @@ from ...core.blocks import Array
 from ...core.inference import Inference
 from ..pairwise import Systems, ranks
 from ..record import Record
+from ..terms import Terms, new_names, no_estimate
 from . import wording
-from .canvas import GUIDE, LABELS_ALONE, OURS, PREDICTIONS_ALONE, as_text, legend_above, new_axes
+from .canvas import (
+    GUIDE,
+    LABELS_ALONE,
+    OURS,
+    PREDICTIONS_ALONE,
+    add_legend,
+    as_text,
+    inches,
+    new_axes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMES = 300  # more would overlap, and are slow to draw
-_NAME_WIDTH = 26  # characters
+_NAME_WIDTH, _NAME_LINES = 28, 6  # characters, and lines of them
+#: The ticks in each power of ten, by the largest ratio between an axis's ends that they suit.
+_TICKS = {12: (1, 1.5, 2, 3, 5, 7), 100: (1, 2, 5), 3000: (1, 3), np.inf: (1,)}
+_ROOMY = 12  # names, up to which each gets a tall line
 
 
 @dataclass(frozen=True)
@@ -63,21 +76,29 @@ def plot_coefficients(
     if predictions_alone is not None:
         values = _aligned(predictions_alone, record.names, alpha)[rows]
         series.append(Series("Predictions alone", values, PREDICTIONS_ALONE, "D"))
-    ax = _draw(series, list(names.values()), ax, exponentiate)
+    ax = _draw(series, list(names.values()), ax, quantity, alpha, exponentiate)
     if wording.is_change(record):
         ax.axvline(int(exponentiate), **GUIDE)
     if exponentiate:
         _ratio_axis(ax)
-    ax.set_xlabel(_caption(quantity, alpha))
     return ax
 
 
 def plot_leaderboard(
-    record: Record, term: str | None, alpha: float, ax: Axes | None, naive: Record | None
+    record: Record,
+    term: str | None,
+    terms: Terms | None,
+    alpha: float,
+    ax: Axes | None,
+    naive: Record | None,
 ) -> Axes:
     """Each system's estimate and interval, the best on top, with the ranks that it may have."""
     systems = Systems.of(record, term)
     table = ranks(systems, alpha)
+    names = dict.fromkeys(table.index) if terms is None else new_names(terms)
+    for name in names.keys() - set(table.index):
+        raise no_estimate(name, list(table.index))
+    table = table[table.index.isin(list(names))]
     order = [systems.names.index(name) for name in table.index]
     series = [Series(_own_name(record), _of_systems(systems, alpha)[order], OURS, "o")]
     if naive is not None and set(record.names) <= set(naive.names):
@@ -86,7 +107,8 @@ def plot_leaderboard(
         )
         values = _of_systems(others, alpha)[order]
         series.append(Series("Predictions alone", values, PREDICTIONS_ALONE, "D"))
-    ax = _draw(series, list(table.index), ax)
+    quantity = wording.quantity(record) + (f" ({term})" if term else "")
+    ax = _draw(series, [names[name] or name for name in table.index], ax, quantity, alpha)
     spans = zip(table["rank_low"], table["rank_high"], strict=True)
     texts = [str(low) if low == high else f"{low}–{high}" for low, high in spans]
     right = ax.secondary_yaxis("right")
@@ -94,8 +116,6 @@ def plot_leaderboard(
     right.set_ylabel(f"Rank ({wording.level(alpha)}, jointly)")
     right.tick_params(length=0)
     right.spines["right"].set_visible(False)
-    which = f" ({term})" if term else ""
-    ax.set_xlabel(_caption(wording.quantity(record) + which, alpha))
     return ax
 
 
@@ -103,22 +123,27 @@ def _of_systems(systems: Systems, alpha: float) -> Array:
     return np.column_stack([systems.own.params, systems.interval(alpha)])
 
 
-def _caption(quantity: str, alpha: float) -> str:
-    return f"{as_text(quantity)}\n({wording.level(alpha)} confidence intervals)"
-
-
 def _step(count: int) -> int:
     return -(-count // _MOST_NAMES)
 
 
-def _draw(series: list[Series], names: list[str], ax: Axes | None, ratios: bool = False) -> Axes:
+def _draw(
+    series: list[Series],
+    names: list[str],
+    ax: Axes | None,
+    quantity: str,
+    alpha: float,
+    ratios: bool = False,
+) -> Axes:
     """A line for each name, on which the series stand one below the other."""
     texts = [
-        as_text(name, _NAME_WIDTH) + _why_absent(values)
+        as_text(name, _NAME_WIDTH, _NAME_LINES) + _why_absent(values)
         for name, values in zip(names, series[0].values, strict=True)
     ]
-    lines = max(text.count("\n") + 1 for text in texts)
+    lines, is_ours = max(text.count("\n") + 1 for text in texts), ax is None
     row_height = 0.14 + 0.16 * max(len(series), lines)
+    if len(names) > _ROOMY:
+        row_height = 0.04 + max(0.08 * len(series), 0.16 * lines)
     (ax,) = new_axes(ax, max(1.2 + len(names) * row_height, 2.0))
     heights = -np.arange(len(names))
     for at, each in enumerate(series):
@@ -133,9 +158,24 @@ def _draw(series: list[Series], names: list[str], ax: Axes | None, ratios: bool 
     for height in heights[1::2] if step == 1 else ():
         ax.axhspan(height - 0.5, height + 0.5, color="0.96", linewidth=0, zorder=0)
     _plain_numbers(ax)
-    if len(series) > 1:
-        legend_above(ax)
+    if is_ours:
+        ax.set_xlabel(f"{as_text(quantity)}\n({wording.level(alpha)} confidence intervals)")
+    else:  # a user's axes may be narrow, or have room for just one line below them
+        letters = max(round(11 * inches(ax)[0]), 20)
+        ax.set_xlabel(as_text(f"{quantity} ({wording.level(alpha)} CI)", letters, 6))
+    if len(series) > 1 and is_ours:
+        add_legend(ax, is_ours)
+    elif len(series) > 1:
+        _legend_inside(ax, len(series))
     return ax
+
+
+def _legend_inside(ax: Axes, entries: int) -> None:
+    """In room that is made for it above the first line, so that it hides no interval."""
+    share = min((0.1 + 0.19 * entries) / inches(ax)[1], 0.6)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, low + (high - low) / (1 - share))
+    ax.legend(loc="upper right", fontsize="small", handletextpad=0.4, borderaxespad=0.2)
 
 
 def _why_absent(values: Array) -> str:
@@ -158,7 +198,7 @@ def _ratio_axis(ax: Axes) -> None:
     if high / low < 3:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
-        steps = (1, 1.5, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 300 else (1,)
+        steps = next(steps for span, steps in _TICKS.items() if high / low <= span)
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -14,7 +14,7 @@ from ...prepare.problem import ModelData
 from ...prepare.tables import TableRows
 from ...tables.columns import Level, as_floats, codes_of, is_numeric, levels_of, plain, unique
 from ...tables.outcome import Outcome
-from .canvas import GUIDE, LABELS_ALONE, OURS, as_text, legend_above, new_axes
+from .canvas import GUIDE, LABELS_ALONE, OURS, add_legend, as_text, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +34,8 @@ class Panel:
     guesses: Sequence[object] = ()
     #: The class that the labels indicate, if this is one panel of several for the variable.
     of_class: str = ""
+    #: The predictions were scores, which the labels have turned into probabilities.
+    rescaled: bool = False
 
     @property
     def title(self) -> str:
@@ -41,6 +43,8 @@ class Panel:
 
     @property
     def source(self) -> str:
+        if self.rescaled:
+            return f"Probability fitted to {self.predictor}"
         one_for_each = self.of_class and "', '" in self.predictor
         return "Predicted probability" if one_for_each else f"Prediction from {self.predictor}"
 
@@ -67,18 +71,18 @@ def plot_predictions(prepared: ModelData, term: str | None, ax: Axes | None) -> 
         each.set_ylabel(as_text(panel.title, width))
     for spare in axes[len(panels) :]:
         spare.remove()
-    _legend(axes[: len(panels)])
+    _legend(axes[: len(panels)], is_ours=ax is None)
     return axes[0]
 
 
-def _legend(axes: list[Axes]) -> None:
+def _legend(axes: list[Axes], is_ours: bool) -> None:
     entries = {
         name: handle
         for ax in axes
         for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if entries and len(axes) == 1:
-        legend_above(axes[0])
+        add_legend(axes[0], is_ours)
     elif entries:
         axes[0].figure.legend(
             entries.values(), entries, loc="outside upper right", ncols=3, frameon=False
@@ -114,7 +118,7 @@ def _of_the_outcome(prepared: ModelData) -> Iterator[Panel]:
             yield Panel(variable, name, labels.argmax(axis=1), own[:, 0], levels, guesses)
         else:
             for panel in _numbers(variable, name, labels, own, levels, bool(guesses)):
-                yield replace(panel, guesses=guesses or panel.guesses)
+                yield replace(panel, guesses=guesses or panel.guesses, rescaled=prepared.rescaled)
 
 
 def _with_first(made: Outcome, values: Array) -> Array:
@@ -146,10 +150,15 @@ def _numbers(
         parts = levels or ["successes", "failures"]
         for part, y, f in zip(parts, labels.T, predicted.T, strict=True):
             yield Panel(variable, name, y, f, ("no", "yes") if levels else (), of_class=str(part))
-    elif not (levels or coded) and len(values := np.unique([labels, predicted])) <= _FEW:
+    elif not (levels or coded) and _is_short_scale(values := np.unique([labels, predicted])):
         yield _of_few_values(variable, name, labels[:, 0], predicted[:, 0], values)
     else:
         yield Panel(variable, name, labels[:, -1], predicted[:, -1], levels)
+
+
+def _is_short_scale(values: Array) -> bool:
+    """A table sets its values at equal steps, which would distort any others."""
+    return len(values) <= 3 or (len(values) <= _FEW and np.allclose(np.diff(values, 2), 0))
 
 
 def _of_few_values(variable: str, name: str, y: Array, f: Array, values: Array) -> Panel:

@@ -88,21 +88,5 @@ def is_change(record: Record) -> bool:
     return quantity(record).startswith(("Change", "Average change", "Coefficient", "Strength"))
 
 
-#: A variable as patsy writes it in a parameter's name, and then its level.
-_VARIABLE = r"Q\(['\"](?P<quoted>.+?)['\"]\)|(?P<plain>[\w.]+)"
-_LEVEL = r"\[(?:T\.)?(?![SDH]\.|mean\])(?P<level>[^][]*)\]"  # other contrasts are no levels
-_FACTOR = re.compile(rf"(?:^|(?<=:))(?:C\()?(?:{_VARIABLE})(?:,[^:]*?)?\)?{_LEVEL}(?=:|$)")
-
-
-def term_name(name: str) -> str:
-    """A formula's `C(g, Treatment('a'))[T.b]:x` as `(g = b):x`."""
-    return re.sub(r"\bQ\(['\"](.+?)['\"]\)", r"\1", _FACTOR.sub(_as_equation, name))
-
-
-def _as_equation(found: re.Match[str]) -> str:
-    equation = f"{found['quoted'] or found['plain']} = {found['level']}"
-    return equation if found[0] == found.string else f"({equation})"
-
-
 def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"

@@ -36,7 +36,8 @@ def read_table(
     The model functions read a path in this way by themselves, so call it only to look at a table or
     to give one of these options. Most files need none, because the separator, the decimal mark and
     the header are detected. If a file leaves one of them in doubt, a message names the option to
-    give. Formats other than text, JSON and Stata need the extra `ppistat[files]`.
+    give. Formats other than text, JSON and Stata need the extra `ppistat[files]`. For Parquet and
+    Feather, `ppistat[arrow]` is enough.
 
     Args:
         path: The path of the file, which may be compressed.

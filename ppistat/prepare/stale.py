@@ -1,0 +1,85 @@
+"""A sheet keeps the predictions that it was drawn with, but the rows may be predicted again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.blocks import Array
+from ..errors import Notes, listing, show
+from ..tables.columns import Column, as_floats, is_missing
+from ..tables.inputs import InputTables
+from ..tables.sources.base import FrameSource
+from .drawn import ROW
+
+_ROUNDING = 0.01  # of a column's largest value, which a spreadsheet may have lost
+
+
+def check_predictions_match(inputs: InputTables, columns: Sequence[Column], notes: Notes) -> None:
+    """Warn if the labels would correct other predictions than the population has."""
+    if inputs.on or not isinstance(inputs.rest, FrameSource) or inputs.rest.role != "population":
+        return
+    sheet, rows = inputs.first.collect(None), inputs.rest.frame
+    shared = [name for name in inputs.shared if name in sheet and name in rows]
+    others = [name for name in shared if name not in columns]
+    if (found := _places(sheet, rows, others)) is None:
+        return
+    places, remedy = found
+    sheet, rows = sheet[places >= 0], rows.iloc[places[places >= 0]]
+    changed = {name: _differs(sheet[name], rows[name]) for name in columns if name in shared}
+    if stale := [name for name, differs in changed.items() if differs.any()]:
+        count = np.any(list(changed.values()), axis=0).sum()
+        notes.warn(
+            f"In {count:,} rows the sheet has another {listing(stale)} than `population` has. The "
+            "labels then correct the wrong predictions, and the estimate may be biased. To use "
+            f"the population's, {remedy}."
+        )
+
+
+def _places(
+    sheet: pd.DataFrame, rows: pd.DataFrame, others: list[Column]
+) -> tuple[Array, str] | None:
+    """Where the sheet's rows are among all, or -1; if an id or their order shows that."""
+    for name in others:
+        if sheet[name].dtype.kind != "f" and _is_id(sheet[name]) and _is_id(rows[name]):
+            places = pd.Index(rows[name]).get_indexer(sheet[name])
+            if (places >= 0).all():
+                return places, f"give on={show(name)}"
+    if ROW not in sheet:
+        return None
+    places = as_floats(sheet[ROW]).fillna(-1).to_numpy(int)
+    if places.max() >= len(rows):
+        return None
+    ours, theirs = sheet[places >= 0], rows.iloc[places[places >= 0]]
+    # The rows may have been sorted since. A column that tells them apart shows that they were not.
+    for name in others:
+        telling = ours[name].dtype.kind in "iuf" and ours[name].nunique() > 20
+        if telling and np.allclose(as_floats(ours[name]), as_floats(theirs[name]), equal_nan=True):
+            return places, f"copy them into the sheet, whose {ROW} is each row's position"
+    return None
+
+
+def _is_id(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in ("integer", "string") and column.is_unique
+
+
+def _differs(ours: pd.Series, theirs: pd.Series) -> Array:
+    """Beyond what saving and opening a file does to numbers and to spellings."""
+    gaps = np.asarray(is_missing(ours)), np.asarray(is_missing(theirs))
+    if ours.dtype.kind in "biuf" and theirs.dtype.kind in "biuf":
+        a, b = as_floats(ours).to_numpy(), as_floats(theirs).to_numpy()
+        unequal = ~np.isclose(
+            a, b, rtol=0, atol=_ROUNDING * np.abs(b[np.isfinite(b)]).max(initial=0)
+        )
+    else:
+        # Spellings may change, as long as each of the sheet's stands for one of the population's.
+        pairs = pd.DataFrame({"ours": ours.to_numpy(str), "theirs": _folded(theirs)})
+        commonest = pairs.groupby("ours")["theirs"].transform(lambda each: each.mode().iloc[0])
+        unequal = (pairs["theirs"] != commonest).to_numpy()
+    return (gaps[0] != gaps[1]) | (unequal & ~gaps[0])
+
+
+def _folded(column: pd.Series) -> Array:
+    return np.array([str(value).strip(" .").casefold() for value in column])
