@@ -104,10 +104,11 @@ def test_a_table_takes_the_same_terms(results, labeled, unlabeled):
 
 
 def test_odds_ratios_stand_around_one(labeled, unlabeled, results):
+    labeled = labeled.assign(b=labeled["b"].map({0: "no", 1: "yes"}))
     fit = ppi_logit("b ~ x", labeled, unlabeled, "b_hat").fit()
     figure = fit.plot(exponentiate=True)
     close(drawn(figure)["Labels and predictions"], np.exp(table(fit)[1:]))
-    assert guides(figure) == [1] and figure.axes[0].get_xlabel().startswith("Odds ratio of b")
+    assert guides(figure) == [1] and figure.axes[0].get_xlabel().startswith("Odds ratio of b\n")
     with pytest.raises(PPIError, match="logit or log link"):
         results.plot(exponentiate=True)
 

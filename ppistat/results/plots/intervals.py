@@ -162,7 +162,8 @@ def _draw(
         ax.set_xlabel(f"{as_text(quantity)}\n({wording.level(alpha)} confidence intervals)")
     else:  # a user's axes may be narrow, or have room for just one line below them
         letters = max(round(11 * inches(ax)[0]), 20)
-        ax.set_xlabel(as_text(f"{quantity} ({wording.level(alpha)} CI)", letters, 6))
+        gap = " " if len(quantity) + 9 <= letters else "\n"
+        ax.set_xlabel(f"{as_text(quantity, letters, 6)}{gap}({wording.level(alpha)} CI)")
     if len(series) > 1 and is_ours:
         add_legend(ax, is_ours)
     elif len(series) > 1:

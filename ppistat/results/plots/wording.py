@@ -59,15 +59,20 @@ def _scale(model: str) -> tuple[str | None, str | None]:
 def _subject(record: Record, classes: Sequence[object]) -> str:
     if record.model == "Multinomial":
         return f"each {record.outcome} against {classes[0] if classes else 'the first'}"
-    return f"higher {record.outcome}" if record.model.startswith("Ordinal") else record.outcome
+    return f"higher {record.outcome}" if record.model.startswith("Ordinal") else _outcome(record)
+
+
+def _outcome(record: Record) -> str:
+    """The name alone says "angry = yes"."""
+    return re.sub(r"(?i) = (yes|true|1|1\.0)$", "", record.outcome)
 
 
 def _without_link(record: Record) -> str:
-    model, outcome = record.model, record.outcome
+    model, outcome = record.model, _outcome(record)
     if model in _PLAIN:
         return _PLAIN[model].format(outcome)
     if model == "Mean":
-        is_share = record.inference.trials is not None or " = " in outcome
+        is_share = record.inference.trials is not None or " = " in record.outcome
         return f"Share of {outcome}" if is_share else f"Mean of {outcome}"
     if match := re.fullmatch(r"Quantile (regression )?\(?([\d.e-]+)\)?", model):
         return f"{'Change in the' if match[1] else 'The'} {match[2]} quantile of {outcome}"
