@@ -7,8 +7,8 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppistat import PPI, PPIError, PPIWarning, ppi_glm, ppi_logit, ppi_mean, ppi_quantile
-from tests.helpers import close, same_fit, simulate, split, width
+from ppistat import PPI, Design, PPIError, PPIWarning, ppi_glm, ppi_logit, ppi_mean, ppi_quantile
+from tests.helpers import close, covers, same_fit, simulate, split, width
 
 ROWS = simulate(2000)
 
@@ -186,3 +186,32 @@ def test_a_noisy_calibration_of_a_few_labels_is_not_kept():
         assert width(model.fit("auto")) <= width(model.fit("classical", cov_type="HC3")) * (
             1 + 1e-9
         )
+
+
+def test_a_few_heavy_labels_do_not_widen_an_active_sample():
+    ratios = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        f = rng.beta(0.3, 0.3, 4000)
+        doubt = np.sqrt(f * (1 - f))
+        rows = pd.DataFrame({"f": f, "p": 0.005 + 0.045 * doubt / doubt.mean()})
+        rows["y"] = np.where(rng.random(4000) < rows["p"], rng.binomial(1, f), np.nan)
+        model = ppi_mean("y", data=rows, predictor="f", design=Design(probs="p", pps="poisson"))
+        ratios.append(width(model.fit("auto")) / width(model.fit("ppi++")))
+    assert np.median(ratios) < 1.15
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_errors_among_light_labels_do_not_vouch_for_a_heavy_stratum(by):
+    covered = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        rows = pd.DataFrame({"f": 1 * (rng.random(5000) < 0.1), "g": np.arange(5000) < 1000})
+        rows["y"] = rng.binomial(1, np.where(rows["f"], 0.7, 0.02))
+        rows["cell"] = rows["f"] + 2 * rows["g"]
+        sizes = [15, 80, 15, 60]
+        parts = [part.sample(sizes[at], random_state=seed) for at, part in rows.groupby("cell")]
+        options = {"predictor": "f", "by": by, "design": Design(strata="cell")}
+        fit = ppi_mean("y", pd.concat(parts), population=rows, **options).fit("auto")
+        covered.append(covers(fit, (rows.groupby(by) if by else rows)["y"].mean()))
+    assert np.mean(covered) >= 0.93

@@ -63,10 +63,11 @@ class Errors:
     #: Ways to tell the rows that have it. Without any, the size of a row's term tells.
     erring: Sequence[Array] = ()
 
-    def missing(self, terms: Matrix, weights: Array, reach: Reach) -> Matrix | None:
+    def missing(self, terms: Matrix, influence: Influence, reach: Reach) -> Matrix | None:
         """The covariance of the errors that the rows' `terms` do not show, if there are any."""
         # An error in a light row says little of the heavy ones.
-        effects, shown = (reach.entries(each) * weights[:, None] for each in (self.effects, terms))
+        weights, counted = influence.weights, _capped(influence.weights, influence.problem.domains)
+        effects, shown = (reach.entries(each) * counted[:, None] for each in (self.effects, terms))
         # A few columns at a time, since the work takes many copies of them.
         step = effects.shape[1] if reach.places is not None else WIDE
         parts = (slice(at, at + step) for at in range(0, effects.shape[1], step))
@@ -99,6 +100,18 @@ class Errors:
         return np.sqrt(short * typical / np.where(second > 0, second, np.inf))
 
 
+def _capped(weights: Array, domains: Array) -> Array:
+    """At the weight that three quarters of a domain's rows stay within.
+
+    Else the one or two heaviest labels of an active sample would be asked for three errors.
+    """
+    if not np.ptp(weights):
+        return weights
+    order, masses = np.lexsort((weights, domains)), np.bincount(domains, weights)
+    places = np.searchsorted(weights[order].cumsum(), masses.cumsum() - masses / 4)
+    return np.minimum(weights, weights[order][places.clip(max=len(order) - 1)][domains])
+
+
 def unseen_errors(influence: Influence) -> Matrix | float:
     """What to add to the second phase's variance. It is zero where the labels show enough."""
     problem = influence.problem
@@ -109,7 +122,7 @@ def unseen_errors(influence: Influence) -> Matrix | float:
     terms = terms if len(directions) == 1 else terms @ to.T
     kinds = (*_in_outcome(influence, directions, to), *_in_covariates(influence, directions, to))
     reach, lifts, lifted = Reach.of(influence.problem, len(to)), [], np.zeros(len(to))
-    for missing in (errors.missing(terms, influence.weights, reach) for errors in kinds):
+    for missing in (errors.missing(terms, influence, reach) for errors in kinds):
         if missing is not None:
             # The kind that matters most to a coordinate stands for all.
             extra = (missing.diagonal() - lifted).clip(0)
@@ -131,7 +144,7 @@ def _in_steps(influence: Influence, stepped: Block) -> Matrix | float:
     )
     terms = influence.rectifier - influence.pooling - influence.center
     errors, reach = Errors(changes @ influence.bread.T), Reach(len(params), None)
-    missing = errors.missing(terms, influence.weights, reach)
+    missing = errors.missing(terms, influence, reach)
     return 0.0 if missing is None else rescaled(missing, np.sqrt(1 - influence.fraction))
 
 
