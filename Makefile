@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 R_PACKAGES := r-base-core r-base-dev r-cran-survey r-cran-sandwich r-cran-jsonlite \
 	r-cran-reticulate r-cran-broom r-cran-lmtest r-cran-car r-cran-quantreg r-cran-testthat \
 	r-cran-emmeans r-cran-haven r-cran-caret r-cran-data.table

@@ -1,5 +1,6 @@
 """What the tests and the docstrings' examples share."""
 
+import gc
 import os
 import sys
 
@@ -8,6 +9,10 @@ import pytest
 from ppistat.r import session
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else the collector keeps walking the many objects of the imported packages
 
 
 @pytest.fixture(scope="session")
