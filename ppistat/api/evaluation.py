@@ -232,6 +232,13 @@ class Metrics(Model):
                 f"{listing(np.array(record.names)[undefined])} is not defined (NaN): a class that "
                 "it needs does not occur."
             )
+        highest = (record.inference.params + 3 * record.inference.bse)[-len(present) :]
+        if self._area is not None and (highest < 0.5).any():
+            notes.warn(
+                f"The area under the curve is below 0.5, so score= is higher for the class that is "
+                f"not positive, {show(classes[0])}. Give minus the score; or to make that class "
+                "positive, code it as 1 in the outcome and the classifier."
+            )
         return PPIResults(record, self, prepared, None, options)
 
     def _predictions_alone(self, options: Options) -> Record:

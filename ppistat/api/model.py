@@ -15,7 +15,7 @@ from ..methods import METHODS, MethodName
 from ..methods.predictions_alone import predictions_alone
 from ..predictors.binding import LearnerUse
 from ..prepare.problem import ModelData, Rows, prepare
-from ..results.cautions import predicts_the_other_class
+from ..results.classes import predicts_the_other_class
 from ..results.prediction import RegressionFunction
 from ..results.record import Record
 from ..results.report import make_record, record_of

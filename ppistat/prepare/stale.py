@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from ..core.blocks import Array
 from ..errors import Notes, listing, show
+from ..predictors.resolve import Predictors
 from ..tables.columns import Column, as_floats, is_missing
 from ..tables.inputs import InputTables
 from ..tables.sources.base import FrameSource
 from .drawn import ROW
 
 _ROUNDING = 0.01  # of a column's largest value, which a spreadsheet may have lost
+_NO_ANSWER = ("", "n/a", "na", "nan", "none", "null")  # which may be read back as missing
 
 
-def check_predictions_match(inputs: InputTables, columns: Sequence[Column], notes: Notes) -> None:
+def check_predictions_match(inputs: InputTables, predictors: Predictors, notes: Notes) -> None:
     """Warn if the labels would correct other predictions than the population has."""
     if inputs.on or not isinstance(inputs.rest, FrameSource) or inputs.rest.role != "population":
         return
     sheet, rows = inputs.first.collect(None), inputs.rest.frame
     shared = [name for name in inputs.shared if name in sheet and name in rows]
-    others = [name for name in shared if name not in columns]
+    shared = [name for name in shared if name not in predictors.targets]
+    others = [name for name in shared if name not in (predictors.columns or ())]
+    columns = predictors.columns
+    if columns is None:  # a function may read any; but free text seldom survives a spreadsheet
+        columns = [name for name in shared if rows[name].dtype.kind in "biuf"]
     if (found := _places(sheet, rows, others)) is None:
         return
     places, remedy = found
@@ -31,8 +35,9 @@ def check_predictions_match(inputs: InputTables, columns: Sequence[Column], note
     changed = {name: _differs(sheet[name], rows[name]) for name in columns if name in shared}
     if stale := [name for name, differs in changed.items() if differs.any()]:
         count = np.any(list(changed.values()), axis=0).sum()
+        what = "prediction" if str(stale[0]).startswith("<") else listing(stale)
         notes.warn(
-            f"In {count:,} rows the sheet has another {listing(stale)} than `population` has. The "
+            f"In {count:,} rows the sheet has another {what} than `population` has. The "
             "labels then correct the wrong predictions, and the estimate may be biased. To use "
             f"the population's, {remedy}."
         )
@@ -67,19 +72,18 @@ def _is_id(column: pd.Series) -> bool:
 
 def _differs(ours: pd.Series, theirs: pd.Series) -> Array:
     """Beyond what saving and opening a file does to numbers and to spellings."""
-    gaps = np.asarray(is_missing(ours)), np.asarray(is_missing(theirs))
-    if ours.dtype.kind in "biuf" and theirs.dtype.kind in "biuf":
-        a, b = as_floats(ours).to_numpy(), as_floats(theirs).to_numpy()
-        unequal = ~np.isclose(
-            a, b, rtol=0, atol=_ROUNDING * np.abs(b[np.isfinite(b)]).max(initial=0)
-        )
-    else:
-        # Spellings may change, as long as each of the sheet's stands for one of the population's.
-        pairs = pd.DataFrame({"ours": ours.to_numpy(str), "theirs": _folded(theirs)})
-        commonest = pairs.groupby("ours")["theirs"].transform(lambda each: each.mode().iloc[0])
-        unequal = (pairs["theirs"] != commonest).to_numpy()
-    return (gaps[0] != gaps[1]) | (unequal & ~gaps[0])
+    if not all(map(pd.api.types.is_hashable, [*ours, *theirs])):  # such as a list in each cell
+        return np.zeros(len(ours), bool)
+    a, b = as_floats(ours).to_numpy(), as_floats(theirs).to_numpy()
+    if min(np.isfinite(a).mean(), np.isfinite(b).mean()) > 0.5:
+        slack = _ROUNDING * np.abs(b[np.isfinite(b)]).max()
+        return ~np.isclose(a, b, rtol=0, atol=slack, equal_nan=True)
+    # Spellings may change, as long as each of the sheet's stands for one of the population's.
+    own, wanted = _folded(ours), pd.Series(_folded(theirs))
+    commonest = wanted.groupby(own).transform(lambda each: each.mode().iloc[0])
+    return ((wanted != commonest) & ~((own == "") & wanted.isin(_NO_ANSWER))).to_numpy()
 
 
 def _folded(column: pd.Series) -> Array:
-    return np.array([str(value).strip(" .").casefold() for value in column])
+    texts = [str(value).strip(" .").casefold() for value in column]
+    return np.where(is_missing(column), "", texts)

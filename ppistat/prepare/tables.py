@@ -62,7 +62,7 @@ def read_tables(spec: Specification, notes: Notes, encoder: Encoder = encode) ->
         )
     check_label_count(len(frame), 1)
     if isinstance(spec.design, DrawnDesign):
-        check_predictions_match(spec.inputs, spec.predictors.columns or [], notes)
+        check_predictions_match(spec.inputs, spec.predictors, notes)
     tables.supply(spec.predictors.reading(()).predictors)
     substitute = Substitution.learn(spec.predictors.substitutes, frame, spec.fills_predictions)
     encoding = encoder(spec, tables, substitute, notes)

@@ -16,7 +16,7 @@ from ..errors import Notes, listing, show
 from ..methods import METHODS
 from ..prepare.problem import ModelData
 from ..sampling.groups import groups_touched
-from ..tables.outcome import Outcome
+from .classes import caution_of_classes
 
 _DOMINANT = 0.8
 _TAIL = 15  # the largest terms, which show how heavy the tail is
@@ -64,8 +64,7 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
     problem, names = prepared.problem, np.array(prepared.problem.names)
     n = len(problem.labeled)
     guarded = covariance_type(options).correction.allows_for_unseen
-    if METHODS[options.method].uses_predictions and predicts_the_other_class(prepared):
-        _warn_of_the_other_class(prepared.rows.outcome, notes)
+    caution_of_classes(prepared, METHODS[options.method].uses_predictions, notes)
     if problem.family.q:
         levels, labels = (
             np.repeat(problem.family.q, problem.labeled.exog.shape[1]),
@@ -108,27 +107,6 @@ def caution_of_labels(prepared: ModelData, options: Options, fit: Fit, notes: No
             f"All labels{which} are equal, so the standard error may miss values that no label "
             f"showed. {remedy}"
         )
-
-
-def predicts_the_other_class(prepared: ModelData) -> bool:
-    """Whether a chance runs plainly against the second of two classes that are words."""
-    outcome, chances = prepared.rows.outcome, prepared.predicted
-    worded = len(outcome.levels or ()) == 2 and isinstance(outcome.modelled[0], str)
-    if not worded or chances.shape[1] != 1 or prepared.problem.learned:
-        return False
-    labels, chances = prepared.rows.labeled.endog[:, 0], chances[:, 0]
-    if chances.min() < 0 or chances.max() > 1 or not (np.ptp(chances) and np.ptp(labels)):
-        return False
-    return bool(np.corrcoef(labels, chances)[0, 1] < -max(0.2, 4 / np.sqrt(len(labels))))
-
-
-def _warn_of_the_other_class(outcome: Outcome, notes: Notes) -> None:
-    first, second = map(show, outcome.levels or ())
-    notes.warn(
-        f"The results are for {second}, but the predictions look like the chance of {first}. For "
-        f"results about {first}, write the outcome as I({outcome.variable} == {first}). To keep "
-        f"{second}, give one less the predictions."
-    )
 
 
 def in_one_cluster(prepared: ModelData) -> Array:

@@ -16,9 +16,10 @@ Terms: TypeAlias = str | Sequence[str] | Mapping[str, str]
 Sort: TypeAlias = bool | Literal["descending", "ascending"]
 
 _CONSTANTS = ("Intercept", "const")
-#: A variable as patsy writes it in a parameter's name, and then its level.
+#: A variable as patsy writes it in a parameter's name, and then its level. Other contrasts
+#: than treatments are no levels.
 _VARIABLE = r"Q\(['\"](?P<quoted>.+?)['\"]\)|(?P<plain>[\w.]+)"
-_LEVEL = r"\[(?:T\.)?(?![SDH]\.|mean\])(?P<level>[^][]*)\]"  # other contrasts are no levels
+_LEVEL = r"\[(?:T\.)?(?![SDH]\.|mean\])(?P<level>(?:[^][]|\[[^][]*\])*)\]"
 _FACTOR = re.compile(rf"(?:^|(?<=:))(?:C\()?(?:{_VARIABLE})(?:,[^:]*?)?\)?{_LEVEL}(?=:|$)")
 _OUTER_COLON = re.compile(r":(?![^][()]*[])])")
 
@@ -70,7 +71,8 @@ def asked_for(records: Sequence[Record], terms: Terms) -> dict[str, str]:
             own, shown = record.names[at], _name(record, at)
             if new is not None:
                 shown = new if term == own else _renamed(shown, term, new, is_single)
-            names[own] = shown
+            if term == own or own not in names:  # a parameter's own name wins over its term's
+                names[own] = shown
     return names
 
 
@@ -93,7 +95,8 @@ def _places(record: Record, term: str) -> list[int]:
         return [record.names.index(term)]
     text = re.escape(term)
     for name, places in record.terms.items():
-        if re.fullmatch(rf"{text}|C\({text}(,[^:]*)?\)|Q\(['\"]{text}['\"]\)", name):
+        is_same = name.replace(" ", "") == term.replace(" ", "")  # patsy respaces what was written
+        if is_same or re.fullmatch(rf"C\({text}(,[^:]*)?\)|Q\(['\"]{text}['\"]\)", name):
             return places
     part = re.compile(rf"(^|:)({text}|\w+\[{text}\]|{text}\[T\..*\])(:|$)")
     return [at for at, name in enumerate(record.names) if part.search(name)]

@@ -12,6 +12,7 @@ from ppistat import (
     ppi_glm,
     ppi_logit,
     ppi_mean,
+    ppi_metrics,
     ppi_ols,
     ppi_quantile,
 )
@@ -225,3 +226,20 @@ def test_the_chance_of_the_class_that_is_not_modelled_gets_a_warning(rows):
     advised = ppi_mean("I(b == 'correct')", *split(rows), "b_hat").fit("auto")
     assert advised.params.iloc[0] == pytest.approx(1 - reversed_.params.iloc[0])
     ppi_logit("I(b == 'correct') ~ x", *split(rows), "b_hat").fit("auto")
+
+
+def test_the_advice_about_the_other_class_can_be_pasted(rows):
+    rows["my grade"] = rows["b"].map({1: "correct", 0: "incorrect"})[:300]
+    rows["second"] = rows["b_hat"] ** 2
+    with pytest.warns(PPIWarning, match="results are for 'incorrect'") as caught:
+        ppi_mean("my grade", data=rows, predictor=["b_hat", "second"]).fit("auto")
+    advised = str(caught[0].message).split("outcome as ")[1].split(". To keep")[0]
+    assert ppi_mean(advised, data=rows, predictor="b_hat").fit("auto").params.iloc[0] < 0.5
+    with pytest.warns(PPIWarning, match="No label is 'Correct'. In the outcome, write 'correct'"):
+        ppi_mean(advised.replace("corr", "Corr"), data=rows, predictor="b_hat").fit("auto")
+
+
+def test_a_score_for_the_class_that_is_not_positive_gets_a_warning(rows):
+    rows = rows.assign(said=1 * (rows["b_hat"] > 0.5), score=-rows["b_hat"])
+    with pytest.warns(PPIWarning, match="area under the curve is below 0.5"):
+        ppi_metrics("b", *split(rows), "b_hat", classifier="said", score="score").fit("auto")

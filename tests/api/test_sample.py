@@ -234,6 +234,17 @@ def test_a_sheet_with_outdated_predictions_gets_a_warning(witness, words, tmp_pa
         ppi_mean("label", path, population=judged(0.3), predictor="judge")
 
 
+def test_outdated_predictions_are_found_behind_a_function_but_not_in_a_failure(tmp_path):
+    rows = pd.DataFrame({"id": range(3000), "p": special.expit(LOGIT)})
+    rows["word"] = np.where(rows["id"] % 10, np.where(LOGIT > 0, "yes", "no"), "N/A")
+    sheet = sample(rows, 300, "p", random_state=0).assign(label=Y.map({0: "no", 1: "yes"}))
+    sheet.to_csv(path := tmp_path / "sheet.csv", index=False)
+    ppi_mean("label", path, population=rows, predictor="word", missing_predictions="fill")
+    ppi_mean("label", path, population=rows, predictor=lambda d: d["p"])
+    with pytest.warns(PPIWarning, match="the sheet has another 'p'"):
+        ppi_mean("label", path, population=rows.eval("p = p**1.2"), predictor=lambda d: d["p"])
+
+
 def test_mistakes_in_filling_a_sheet_are_named():
     rows = pd.DataFrame({"judge": special.expit(LOGIT)})
     sheet, words = sample(rows, 200, "judge", random_state=0), Y.map({0: "fail", 1: "pass"})

@@ -88,6 +88,10 @@ def test_names_keep_levels_and_say_what_they_are_against(rows):
     assert names(fit.plot()) == ["sex: f vs m", "x", "(sex = f) × x"]
     assert names(fit.plot(terms={"sex": "Sex"})) == ["Sex: f vs m"]
     assert names(fit.plot(terms={fit.params.index[1]: "Women"})) == ["Women"]
+    assert names(fit.plot(terms="C(sex,Treatment('m'))")) == ["sex: f vs m"]
+    versions = ppi_ols("y ~ g", *split(rows.assign(g=rows["g"] + "[v2]")), "y_hat").fit()
+    shown = names(versions.plot(terms={"g[T.west[v2]]": "West", "g": "G"}))
+    assert shown == ["West", "G: south[v2] vs north[v2]"]
     classes = ppi_glm("c ~ sex", *split(rows), "c_hat", family="multinomial").fit()
     assert names(classes.plot()) == ["low: sex = m", "mid: sex = m"]
 
