@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import importlib
 import os
 import sys
 import warnings
@@ -65,8 +66,16 @@ def _batch(study, cell, start, stop, folder, name, context):
     write(pd.DataFrame(rows), folder, name)
 
 
+def _importable(study):
+    """The workers cannot unpickle what a module that is run as a program has cached."""
+    if study.__module__ != "__main__":
+        return study
+    return getattr(importlib.import_module(sys.modules["__main__"].__spec__.name), study.__name__)
+
+
 def replicate(study, cells, options, **context):
     """All rows from `study(rng, **cell, **context)`. `cells` pairs each cell with a count."""
+    study = _importable(study)
     folder = options.output / "batches" / f"{study.__name__}-{_fingerprint(study)}"
     batches = {
         f"{'-'.join(map(str, cell.values()))}-{start}-{stop}.csv": (cell, start, stop)

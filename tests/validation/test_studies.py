@@ -1,5 +1,8 @@
 """A small seeded part of each study that needs no outside data."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,6 +29,12 @@ def test_the_paper_s_tables_at_n_50_and_a_resumed_run(tmp_path):
     paper_tables.main(arguments)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "paper_tables.csv"), first)
     assert written == [path.stat().st_mtime_ns for path in kept]
+
+
+def test_a_study_runs_as_a_program_in_several_processes(tmp_path):
+    command = f"-m validation.weights --replications 1 --jobs 2 --output {tmp_path}"
+    subprocess.run([sys.executable, *command.split()], cwd=runner.HERE.parent, capture_output=True)
+    assert len(pd.read_csv(tmp_path / "weights.csv")) > 0
 
 
 def replicate(study, count, **cell):
