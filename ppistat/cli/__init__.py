@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     say_once = cache(_say)
     with warnings.catch_warnings():
         warnings.simplefilter("always", PPIWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # those are between the libraries
         warnings.showwarning = lambda message, *rest: say_once("warning", str(message))
         try:
             text, encoding = run(options).rstrip("\n"), sys.stdout.encoding or "utf-8"
