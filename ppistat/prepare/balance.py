@@ -35,15 +35,18 @@ class Profile:
     weight: float | None = None
     #: For each categorical predictor, a column of its codes.
     coded: tuple[int, ...] = ()
+    #: Predictions this near a cut tie with it, since one table may have rounded them.
+    slack: float = 0.0
 
     @classmethod
     def of(
         cls, proxy: Block, chances: bool, regression: bool, coded: tuple[int, ...] = ()
     ) -> Profile:
-        cuts, indicators = np.empty(0), []
+        cuts, indicators, slack = np.empty(0), [], 0.0
         if proxy.endog.shape[1] and 0 not in coded:
             ordered = np.sort(proxy.endog[:, 0])
             cuts = ordered[(np.array([0.15, 0.5, 0.85]) * len(ordered)).astype(int)]
+            slack = 0.01 * float(np.ptp(cuts) or np.ptp(ordered))
             if cuts[0] < cuts[1]:  # so that the strict cut, too, counts the rows that tie with it
                 cuts[0] = ordered[ordered.searchsorted(cuts[0], "right")]
         if regression:
@@ -52,12 +55,12 @@ class Profile:
             )
             indicators = np.flatnonzero(marks).tolist()
         weight = None if proxy.weights is None else float(np.median(proxy.weights)) * (1 + 1e-6)
-        return cls(cuts, indicators, chances, weight, coded)
+        return cls(cuts, indicators, chances, weight, coded, slack)
 
     def _marks(self, block: Block) -> list[Array]:
         # The first cut is strict, or labels that nearly all tie at the top would show nothing.
-        below = [block.endog[:, 0] < cut for cut in self.cuts[:1]]
-        below += [block.endog[:, 0] <= cut for cut in self.cuts[1:]]
+        below = [block.endog[:, 0] < cut - self.slack for cut in self.cuts[:1]]
+        below += [block.endog[:, 0] <= cut + self.slack for cut in self.cuts[1:]]
         below += [block.endog[:, at] < 0 for at in self.coded]
         if self.weight is not None and block.weights is not None:
             below.append(block.weights <= self.weight)

@@ -36,9 +36,10 @@ def check_predictions_match(inputs: InputTables, predictors: Predictors, notes: 
     if stale := [name for name, differs in changed.items() if differs.any()]:
         count = np.any(list(changed.values()), axis=0).sum()
         what = "prediction" if str(stale[0]).startswith("<") else listing(stale)
+        doubt = " if the predictor reads that" * (predictors.columns is None)
         notes.warn(
-            f"In {count:,} rows the sheet has another {what} than `population` has. The "
-            "labels then correct the wrong predictions, and the estimate may be biased. To use "
+            f"In {count:,} rows the sheet has another {what} than `population` has. The estimate "
+            f"may be biased{doubt}, since the labels then correct the wrong predictions. To use "
             f"the population's, {remedy}."
         )
 

@@ -243,3 +243,11 @@ def test_a_score_for_the_class_that_is_not_positive_gets_a_warning(rows):
     rows = rows.assign(said=1 * (rows["b_hat"] > 0.5), score=-rows["b_hat"])
     with pytest.warns(PPIWarning, match="area under the curve is below 0.5"):
         ppi_metrics("b", *split(rows), "b_hat", classifier="said", score="score").fit("auto")
+
+
+@pytest.mark.parametrize("values", [(0, 2 / 3, 2 / 3, 1), (1 / 3, 2 / 3), (0, *[2 / 3] * 12)])
+def test_predictions_that_one_table_rounded_get_no_warning(rows, values):
+    rows["votes"] = np.random.default_rng(0).choice(values, len(rows))
+    labeled, unlabeled = split(rows)
+    fit = ppi_mean("b", labeled.round({"votes": 3}), unlabeled, "votes").fit("auto")
+    assert "Warning" not in str(fit.summary())
